@@ -1,0 +1,30 @@
+"""SciPy's BLAS for row-major arrays. No other module calls it directly."""
+
+from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv
+
+
+cdef inline void gemm(
+    bint transpose_a, bint transpose_b, int m, int n, int inner,
+    double alpha, const double* a, int lda, const double* b, int ldb,
+    double beta, double* c, int ldc,
+) noexcept nogil:
+    # c = alpha * op(a) @ op(b) + beta * c, with c of shape (m, n)
+    cdef char op_a = b"T" if transpose_a else b"N"
+    cdef char op_b = b"T" if transpose_b else b"N"
+    dgemm(&op_b, &op_a, &n, &m, &inner, &alpha, <double*>b, &ldb, <double*>a, &lda, &beta, c, &ldc)
+
+
+cdef inline void gemv(
+    bint transpose, int m, int n, const double* a, const double* x, double* y
+) noexcept nogil:
+    # y = a.T @ x if transpose else a @ x, with a of shape (m, n)
+    cdef char op = b"N" if transpose else b"T"
+    cdef double one = 1, zero = 0
+    cdef int step = 1
+    dgemv(&op, &n, &m, &one, <double*>a, &n, <double*>x, &step, &zero, y, &step)
+
+
+cdef inline double inner_product(int n, const double* x, const double* y) noexcept nogil:
+    # x @ y
+    cdef int step = 1
+    return ddot(&n, <double*>x, &step, <double*>y, &step)

@@ -1,0 +1,11 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from varxl._common import Integers
+
+class Overlap(Exception): ...
+
+def nest(
+    size: int, members: Integers, starts: Integers, order: Integers
+) -> tuple[NDArray[np.intc], NDArray[np.intc]]: ...
+def link_rows(owner: NDArray[np.intc], parent: NDArray[np.intc]) -> tuple[Integers, Integers]: ...

@@ -1,0 +1,57 @@
+"""Turn lists of members into the arrays of a group tree."""
+
+import numpy as np
+
+
+class Overlap(Exception):
+    """Two groups share entries and neither contains the other. `args` are their positions."""
+
+
+def nest(
+    Py_ssize_t size, const Py_ssize_t[::1] members, const Py_ssize_t[::1] starts,
+    const Py_ssize_t[::1] order,
+):
+    """Return each entry's innermost node and each node's parent.
+
+    Group g holds `members[starts[g]:starts[g + 1]]`. Node i + 1 is group `order[i]`; the order
+    runs from the largest group to the smallest and leaves out empty ones.
+    """
+    owners = np.zeros(size, dtype=np.intc)
+    parents = np.zeros(order.shape[0] + 1, dtype=np.intc)
+    cdef int[::1] owner = owners, parent = parents
+    cdef Py_ssize_t node, group, i
+    for node in range(1, order.shape[0] + 1):
+        group = order[node - 1]
+        parent[node] = owner[members[starts[group]]]
+        for i in range(starts[group], starts[group + 1]):
+            if owner[members[i]] != parent[node]:
+                # The later of the two nodes cannot contain the other, so it lacks an entry of ours.
+                raise Overlap(order[max(owner[members[i]], parent[node]) - 1], group)
+            owner[members[i]] = node
+    return owners, parents
+
+
+cdef inline Py_ssize_t find(Py_ssize_t[::1] link, Py_ssize_t item) noexcept:
+    while link[item] != item:
+        link[item] = link[link[item]]
+        item = link[item]
+    return item
+
+
+def link_rows(const int[:, ::1] owner, const int[::1] parent):
+    """Label the rows of `owner`, and the nodes, so that all that a group ties share one label."""
+    cdef Py_ssize_t n_rows = owner.shape[0], i, j, node
+    links = np.arange(n_rows + parent.shape[0], dtype=np.intp)
+    cdef Py_ssize_t[::1] link = links
+    for node in range(1, parent.shape[0]):
+        if parent[node]:
+            link[n_rows + node] = n_rows + parent[node]
+    for i in range(n_rows):
+        for j in range(owner.shape[1]):
+            if owner[i, j]:
+                node = find(link, n_rows + owner[i, j])
+                link[node] = find(link, i)
+    for i in range(link.shape[0]):
+        link[i] = find(link, i)
+    labels, row_labels = np.unique(links[:n_rows], return_inverse=True)
+    return row_labels, np.searchsorted(labels, links[n_rows:]) % len(labels)

@@ -1,0 +1,122 @@
+"""What a solver is given, and what it gives back."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from varxl._common import Floats, Integers
+from varxl._solvers.quadratic import Quadratic
+
+
+class Report(NamedTuple):
+    """How a solve ended.
+
+    Attributes
+    ----------
+    gap : float
+        The duality gap over the objective at zero, or a nonconvex solver's own measure.
+        The solve has converged if this is at most the tolerance.
+    iterations : int
+    """
+
+    gap: float
+    iterations: int
+
+
+class Problem:
+    """The loss ½‖response − design · Bᵀ‖² of a (k, d) matrix B.
+
+    The intercept, the unpenalised predictors and the shrinkage target are already taken out.
+    Solvers must change none of the arrays, nor keep them after they return.
+
+    Parameters
+    ----------
+    design : array of shape (n, d)
+    response : array of shape (n, k)
+        Only their cross products mean anything: the rows may be rotated, and are not dates.
+    """
+
+    def __init__(self, design: ArrayLike, response: ArrayLike) -> None:
+        self.design: Floats = np.ascontiguousarray(design, dtype=np.float64)
+        self.response: Floats = np.ascontiguousarray(response, dtype=np.float64)
+        if not (
+            self.design.ndim == self.response.ndim == 2
+            and len(self.design) == len(self.response)
+            and self.design.size
+            and self.response.size
+        ):
+            raise ValueError(
+                "design and response must be non-empty matrices with the same rows, "
+                f"not of shapes {self.design.shape} and {self.response.shape}"
+            )
+
+    @cached_property
+    def gram(self) -> Floats:
+        """designᵀ · design, of shape (d, d). Formed on first use."""
+        return self.design.T @ self.design
+
+    @cached_property
+    def cross(self) -> Floats:
+        """responseᵀ · design, of shape (k, d): the negative gradient at zero."""
+        return self.response.T @ self.design
+
+    @cached_property
+    def total(self) -> Floats:
+        """The sum of squares of each response, of shape (k,)."""
+        return _column_squares(self.response)
+
+    @cached_property
+    def _diagonal(self) -> Floats:
+        return _column_squares(self.design)
+
+    @cached_property
+    def _cross_by_predictor(self) -> Floats:
+        return np.ascontiguousarray(self.cross.T)
+
+    @cached_property
+    def _total(self) -> float:
+        return float(self.total.sum())
+
+    @cached_property
+    def _largest_cross(self) -> float:
+        return float(np.abs(self.cross).max())
+
+    @property
+    def _prefers_gram(self) -> bool:
+        n, d = self.design.shape
+        return bool(d <= 2 * n)
+
+    @cached_property
+    def _loss(self) -> Quadratic:
+        if self._prefers_gram:
+            return Quadratic(self.gram, self._cross_by_predictor, False)
+        return Quadratic(self.design, self.response, True)
+
+    def _gram_of(self, columns: Integers) -> Floats:
+        if self._prefers_gram:
+            return self.gram.take(columns, axis=0).take(columns, axis=1)
+        design = self.design.take(columns, axis=1)
+        return design.T @ design
+
+
+class UpdatedProblem(Problem):
+    """A problem whose moments are kept up to date by someone else."""
+
+    def __init__(
+        self, design: Floats, response: Floats, cross: Floats, gram: Callable[[], Floats]
+    ) -> None:
+        super().__init__(design, response)
+        self.cross = cross
+        self._current_gram = gram
+
+    @cached_property
+    def gram(self) -> Floats:
+        return self._current_gram()
+
+
+def _column_squares(matrix: Floats) -> Floats:
+    squares: Floats = np.einsum("ij,ij->j", matrix, matrix)
+    return squares

@@ -1,0 +1,54 @@
+"""What every kernel needs from the machine: vector instructions and a way to be stopped."""
+
+cdef extern from *:
+    """
+    #include <limits.h>
+    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+    #define VARXL_HOT __attribute__((target_clones("avx512f", "avx2", "default")))
+    #else
+    #define VARXL_HOT
+    #endif
+    """
+    # A function that returns `hot` is compiled once per instruction set; the loader picks one.
+    ctypedef void hot "VARXL_HOT void"
+
+
+cdef inline int poll(double* work, double flops) except -1 nogil:
+    """Count work done, and look for Ctrl-C a few times a second."""
+    work[0] += flops
+    if work[0] > 1e8:
+        work[0] = 0
+        with gil:
+            from varxl._solvers.interrupt import check_interrupt
+            check_interrupt()
+    return 0
+
+
+cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
+    # x @ y. On short vectors a loop that is inlined beats a call to BLAS.
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
+
+
+cdef inline void axpy(Py_ssize_t n, double a, const double* x, double* y) noexcept nogil:
+    # y += a * x
+    cdef Py_ssize_t i
+    for i in range(n):
+        y[i] += a * x[i]
+
+
+cdef inline void subtract4(
+    Py_ssize_t n, const double* a, const double** x, double* y
+) noexcept nogil:
+    # y -= a[:4] @ x[:4], storing y once instead of four times
+    cdef double a0 = a[0], a1 = a[1], a2 = a[2], a3 = a[3]
+    cdef const double* x0 = x[0]
+    cdef const double* x1 = x[1]
+    cdef const double* x2 = x[2]
+    cdef const double* x3 = x[3]
+    cdef Py_ssize_t i
+    for i in range(n):
+        y[i] -= a0 * x0[i] + a1 * x1[i] + a2 * x2[i] + a3 * x3[i]

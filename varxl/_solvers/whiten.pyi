@@ -1,0 +1,3 @@
+from varxl._common import Floats
+
+def whitener(matrix: Floats) -> Floats: ...
