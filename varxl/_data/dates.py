@@ -1,0 +1,141 @@
+"""Read a column of dates written as text."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+_MONTHS = [
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+]  # fmt: skip
+_YEAR = r"(?P<year>[12]\d{3})"
+_SHORT_YEAR = r"(?P<year>[12]\d{3}|\d\d)"
+_NAME = r"(?P<name>[a-z]{3,9})\.?"
+_GAP = r"[-/:._ ]*"
+_TIME = r"(?:[t ]+(?P<time>\d\d?:\d\d(?::\d\d)?)(?:\.0+)?(?:z|\+00:?00)?)?"
+
+# Each form comes with the period that it names; None is a day or a moment.
+_FORMS = [
+    (re.compile(pattern), frequency)
+    for pattern, frequency in [
+        (rf"{_YEAR}(?:\.0)?", "Y"),
+        (rf"{_YEAR}{_GAP}q0?(?P<quarter>[1-4])", "Q"),
+        (rf"q(?P<quarter>[1-4]){_GAP}{_YEAR}", "Q"),
+        (rf"{_YEAR}(?:{_GAP}m|[-/:])(?P<month>\d\d?)", "M"),
+        (rf"(?P<month>\d\d?)[-/]{_YEAR}", "M"),
+        (rf"{_NAME}{_GAP}{_SHORT_YEAR}", "M"),
+        (rf"{_YEAR}{_GAP}{_NAME}", "M"),
+        (rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_TIME}", None),
+        (rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.]{_SHORT_YEAR}{_TIME}", None),
+        (rf"(?P<day>\d\d?){_GAP}{_NAME}{_GAP}{_SHORT_YEAR}{_TIME}", None),
+        (rf"{_NAME} (?P<day>\d\d?),? {_YEAR}{_TIME}", None),
+    ]
+]
+
+# Forms that are also plain numbers, and so count as dates only under a heading that says so.
+_NUMERIC_FORMS = [
+    (re.compile(pattern), frequency)
+    for pattern, frequency in [
+        (rf"{_YEAR}\.?(?P<month>\d\d)", "M"),
+        (rf"{_YEAR}\.?(?P<quarter>[1-4])", "Q"),
+        (rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)", None),
+    ]
+]
+
+_Fields = dict[str, str | None]
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether `text` has one of the forms that `parse_dates` reads."""
+    return any(_match(pattern, text) for pattern, _ in _FORMS)
+
+
+def parse_dates(
+    texts: Sequence[str], dayfirst: bool | None = None, numeric: bool = False
+) -> pd.Index | None:
+    """Return periods or timestamps, or None unless all the texts are dates of one kind."""
+    for forms in [_FORMS, *([form] for form in _NUMERIC_FORMS if numeric)]:
+        found = []
+        for text in texts:
+            matches = ((_match(pattern, text), frequency) for pattern, frequency in forms)
+            fields, frequency = next((match for match in matches if match[0]), (None, None))
+            if fields is None or (found and frequency != found[0][1]):
+                break
+            found.append((fields, frequency))
+        if found and len(found) == len(texts):
+            stamps = _resolve([fields for fields, _ in found], texts, dayfirst)
+            return stamps.to_period(found[0][1]) if found[0][1] else stamps
+    return None
+
+
+def _match(pattern: re.Pattern[str], text: str) -> _Fields | None:
+    match = pattern.fullmatch(text.strip().lower())
+    if match is None:
+        return None
+    fields: _Fields = match.groupdict()
+    if name := fields.get("name"):
+        months = [number for number, month in enumerate(_MONTHS, 1) if month.startswith(name)]
+        if not months:
+            return None
+        fields["month"] = str(months[0])
+    return fields
+
+
+def _resolve(rows: list[_Fields], texts: Sequence[str], dayfirst: bool | None) -> pd.DatetimeIndex:
+    """Settle day-first against month-first: by which is valid, then by which is evenly spaced."""
+    years = _full_years([str(row["year"]) for row in rows])
+    readings, failures = [], []
+    for order in (False, True) if dayfirst is None else (dayfirst,):
+        stamps = []
+        try:
+            for row, year in zip(rows, years, strict=True):
+                stamps.append(_stamp(row, year, order))
+            readings.append(pd.DatetimeIndex(stamps))
+        except ValueError:
+            failures.append(len(stamps))
+    if not readings:
+        raise ValueError(f"{texts[max(failures)]!r} is not a valid date in this column's form")
+    if len(readings) == 1 or readings[0].equals(readings[1]):
+        return readings[0]
+    month_first, day_first = (_unevenness(reading) for reading in readings)
+    if month_first == day_first:
+        example = texts[int(np.argmax(readings[0] != readings[1]))]
+        raise ValueError(
+            f"dates such as {example!r} are as evenly spaced with the day first as with the month "
+            "first. Settle it with read_table's dayfirst=True or dayfirst=False "
+            "(--dayfirst or --monthfirst on the command line)"
+        )
+    return readings[day_first < month_first]
+
+
+def _stamp(row: _Fields, year: int, dayfirst: bool) -> datetime:
+    month, day = row.get("month") or 3 * int(row.get("quarter") or 1) - 2, row.get("day") or 1
+    if (first := row.get("first")) and (second := row.get("second")):
+        day, month = (first, second) if dayfirst else (second, first)
+    hour, minute, seconds, *_ = map(int, f"{row.get('time') or 0}:0:0".split(":"))
+    return datetime(year, int(month), int(day), hour, minute, seconds)
+
+
+def _full_years(texts: list[str]) -> list[int]:
+    """Give two-digit years their century: neighbours lie close, and the last is near today."""
+    years = np.array([int(text) for text in texts])
+    if all(len(text) == 2 for text in texts):
+        years = np.rint(np.unwrap(years, period=100)).astype(int)
+        years += (datetime.now().year + 10 - years.max()) // 100 * 100
+    elif (years < 100).any():
+        raise ValueError("the dates mix two-digit and four-digit years; write them all in full")
+    return [int(year) for year in years]
+
+
+def _unevenness(stamps: pd.DatetimeIndex) -> int:
+    """The number of steps that differ from the usual one, counted in months or in time."""
+    ordered = stamps.sort_values()
+    counts = []
+    for position in (ordered.year * 12 + ordered.month, ordered.to_numpy().astype(np.int64)):
+        steps = np.diff(position)
+        usual = np.unique(steps[steps > 0], return_counts=True)[1].max(initial=0)
+        counts.append(len(steps) - int(usual))
+    return min(counts)
