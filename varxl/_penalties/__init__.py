@@ -1,0 +1,1 @@
+"""From a layout to a grouping, a λ_max rule and a solver; the registry. No time here."""

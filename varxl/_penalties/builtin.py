@@ -1,0 +1,26 @@
+"""The penalties that come with varxl, offered through the same hook as anyone else's."""
+
+from varxl._penalties import hierarchical, paper, weighted
+from varxl._penalties.hooks import hookimpl
+from varxl._penalties.penalty import Penalty
+
+PAPER: dict[str, type[Penalty]] = {
+    "basic": paper.Basic,
+    "lag": paper.Lag,
+    "own_other": paper.OwnOther,
+    "sparse_lag": paper.SparseLag,
+    "sparse_own_other": paper.SparseOwnOther,
+    "endogenous_first": paper.EndogenousFirst,
+}
+
+
+@hookimpl
+def varxl_penalties() -> dict[str, type[Penalty]]:
+    return {
+        **PAPER,
+        "elastic_net": weighted.ElasticNet,
+        "lag_weighted": weighted.LagWeighted,
+        "hlag_componentwise": hierarchical.HLagComponentwise,
+        "hlag_elementwise": hierarchical.HLagElementwise,
+        "hlag_own_other": hierarchical.HLagOwnOther,
+    }

@@ -1,0 +1,276 @@
+"""A weighted sum of Euclidean norms over nested or disjoint groups of coefficients."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from varxl._common import Booleans, Floats, Integers, check_number
+from varxl._solvers import nesting
+from varxl._solvers.tree import GroupTree
+
+
+@dataclass(frozen=True)
+class _Groups:
+    """Lists of members, as positions in the flattened (d, k) array that the solvers use."""
+
+    members: Integers
+    sizes: Integers
+    weights: Floats
+    names: tuple[NDArray[Any], ...]  # in pieces, since their types differ and they are rarely read
+
+    @property
+    def starts(self) -> Integers:
+        return np.concatenate([[0], self.sizes.cumsum()]).astype(np.intp)
+
+    @property
+    def group_of_member(self) -> Integers:
+        return np.arange(len(self.sizes)).repeat(self.sizes)
+
+
+class Grouping:
+    """The norm P(B) = Σ_g w_g ‖B_g‖₂ of a coefficient matrix.
+
+    Any two groups are disjoint, or one contains the other. Groupings can be added, and multiplied
+    by a number: ``0.9 * by_lag + 0.1 * Grouping.elementwise(np.ones(shape))`` is a sparse group
+    penalty. A predictor that is in no group for any equation goes unpenalised.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        B's shape, (k, d).
+    groups : iterable of boolean arrays of shape (k, d)
+        The members of each group. For many groups, `from_labels` is faster.
+    weights : float or array of shape (n_groups,), optional
+        The default is the square root of each group's size.
+
+    Raises
+    ------
+    ValueError
+        If two groups overlap and neither contains the other.
+    """
+
+    def __init__(
+        self, shape: tuple[int, int], groups: Iterable[ArrayLike], weights: ArrayLike | None = None
+    ) -> None:
+        shape = _check_shape(shape)
+        members = [np.flatnonzero(_check_mask(group, shape, "each group").T) for group in groups]
+        sizes = np.array([len(group) for group in members], dtype=np.intp)
+        joined = np.concatenate([np.empty(0, dtype=np.intp), *members])
+        names = (np.arange(len(sizes)),)
+        self._assemble(shape, _Groups(joined, sizes, _group_weights(weights, sizes), names), None)
+
+    @classmethod
+    def from_labels(
+        cls,
+        labels: ArrayLike,
+        weights: ArrayLike | Mapping[Any, float] | None = None,
+        where: ArrayLike | None = None,
+    ) -> "Grouping":
+        """Make one group of all the entries that share a label.
+
+        Parameters
+        ----------
+        labels : array of shape (k, d)
+            Integers or strings.
+        weights : float, mapping from label to float, or array in the labels' sorted order
+            The default is the square root of each group's size.
+        where : boolean array of shape (k, d), optional
+            Only these entries are grouped.
+        """
+        labels = np.asarray(labels)
+        shape = _check_shape(labels.shape)
+        flat = labels.T.ravel()
+        if where is None:
+            members = flat.argsort(kind="stable")
+        else:
+            members = np.flatnonzero(_check_mask(where, shape, "where").T)
+            members = members[flat[members].argsort(kind="stable")]
+        names, sizes = np.unique(flat[members], return_counts=True)
+        if isinstance(weights, Mapping):
+            if absent := [name for name in names.tolist() if name not in weights]:
+                raise ValueError(f"weights has no entry for the label {absent[0]!r}")
+            weights = [weights[name] for name in names.tolist()]
+        return _build(shape, _Groups(members, sizes, _group_weights(weights, sizes), (names,)), None)
+
+    @classmethod
+    def elementwise(cls, weights: ArrayLike) -> "Grouping":
+        """Make the weighted lasso, Σ w_ij |B_ij|.
+
+        Parameters
+        ----------
+        weights : array of shape (k, d)
+            Not negative. Infinity forces a coefficient to zero.
+        """
+        l1 = np.array(weights, dtype=np.float64)
+        shape = _check_shape(l1.shape)
+        if not (l1 >= 0).all():
+            raise ValueError("weights must not be negative or missing")
+        none = np.empty(0, dtype=np.intp)
+        return _build(shape, _Groups(none, none, np.empty(0), ()), l1.T.copy())
+
+    def _assemble(self, shape: tuple[int, int], groups: _Groups, l1: Floats | None) -> None:
+        self._shape, self._groups, self._l1 = shape, groups, l1
+        starts, counted = groups.starts, groups.weights > 0
+        order = np.flatnonzero(counted & (groups.sizes > 1))
+        order = order[np.argsort(-groups.sizes[order], kind="stable")]
+        try:
+            owner, parent = nesting.nest(shape[0] * shape[1], groups.members, starts, order)
+        except nesting.Overlap as overlap:
+            first, second = (self._describe(group) for group in sorted(overlap.args))
+            raise ValueError(
+                f"{first} and {second} overlap, and neither contains the other; "
+                "groups must be disjoint or nested"
+            ) from None
+        if (single := counted & (groups.sizes == 1)).any():
+            alone = np.bincount(groups.members[starts[:-1][single]], groups.weights[single], len(owner))
+            l1 = alone.reshape(shape[::-1]) + (0.0 if l1 is None else l1)
+        weight = np.concatenate([[0.0], groups.weights[order]])
+        l1 = l1 if l1 is not None and l1.any() else None
+        self._tree = GroupTree(owner.reshape(shape[::-1]), parent, weight, l1)
+
+    def _describe(self, group: int) -> str:
+        name = [name for piece in self._groups.names for name in piece.tolist()][group]
+        start, stop = self._groups.starts[group : group + 2]
+        column, row = divmod(int(self._groups.members[start]), self._shape[0])
+        return f"group {name!r} ({stop - start} entries, from row {row}, column {column})"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the coefficient matrix, (k, d)."""
+        return self._shape
+
+    @property
+    def is_elementwise(self) -> bool:
+        """Whether every group has one member, which makes the norm a weighted lasso."""
+        return self._tree.n_nodes == 1
+
+    @cached_property
+    def elementwise_weights(self) -> Floats:
+        """The (k, d) weights of the one-member groups: 0 if none, infinite if forced to zero."""
+        l1 = self._tree.l1
+        weights = np.zeros(self._shape) if l1 is None else l1.T.copy()
+        weights.flags.writeable = False
+        return weights
+
+    def norm(self, coef: ArrayLike) -> float:
+        """Return P(coef), for `coef` of shape (k, d)."""
+        return self._tree.norm(self._by_predictor(coef))
+
+    def prox(self, values: ArrayLike, level: float) -> Floats:
+        """Return the (k, d) matrix B that minimises ½‖B − values‖² + level · P(B)."""
+        level = check_number("level", level) or float(np.finfo(float).tiny)
+        return self._tree.prox(self._by_predictor(values), level).T.copy()
+
+    def dual_norm(self, values: ArrayLike) -> float:
+        """Return the smallest level at which the prox of `values`, of shape (k, d), is zero."""
+        by_predictor = self._by_predictor(values)
+        if by_predictor[self._unpenalized.T].any():
+            return np.inf
+        return self._tree.dual_norm(by_predictor)
+
+    def __add__(self, other: "Grouping") -> "Grouping":
+        if not isinstance(other, Grouping):
+            return NotImplemented
+        if other.shape != self.shape:
+            raise ValueError(f"cannot add groupings of shapes {self.shape} and {other.shape}")
+        ours, theirs = self._groups, other._groups
+        groups = _Groups(
+            np.concatenate([ours.members, theirs.members]),
+            np.concatenate([ours.sizes, theirs.sizes]),
+            np.concatenate([ours.weights, theirs.weights]),
+            ours.names + theirs.names,
+        )
+        l1 = [part for part in (self._l1, other._l1) if part is not None]
+        return _build(self.shape, groups, np.sum(l1, axis=0) if l1 else None)
+
+    def __mul__(self, factor: float) -> "Grouping":
+        factor = check_number("a grouping's factor", factor)
+        l1 = None if self._l1 is None or not factor else factor * self._l1
+        return _build(self.shape, replace(self._groups, weights=factor * self._groups.weights), l1)
+
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        singles = 0 if self._tree.l1 is None else np.count_nonzero(self._tree.l1)
+        return f"<Grouping of shape {self.shape} with {self._tree.n_nodes - 1 + singles} groups>"
+
+    def _by_predictor(self, values: ArrayLike) -> Floats:
+        matrix = np.asarray(values, dtype=np.float64)
+        if matrix.shape != self.shape or not np.isfinite(matrix).all():
+            raise ValueError(f"expected finite values of shape {self.shape}, got {matrix.shape}")
+        return np.ascontiguousarray(matrix.T)
+
+    @property
+    def _unpenalized(self) -> Booleans:
+        tree = self._tree
+        free: Booleans = (tree.owner == 0) if tree.l1 is None else (tree.owner == 0) & (tree.l1 == 0)
+        return free.T
+
+    @property
+    def _allowed(self) -> Booleans:
+        l1 = self._tree.l1
+        return np.ones(self.shape, dtype=bool) if l1 is None else np.isfinite(l1).T
+
+    @property
+    def _is_disjoint(self) -> bool:
+        tree = self._tree
+        inner = 0 if tree.l1 is None else tree.l1[(tree.owner > 0) & np.isfinite(tree.l1)]
+        return not tree.parent.any() and not np.any(inner)
+
+    @property
+    def _separates_rows(self) -> bool:
+        cluster, _ = nesting.link_rows(self._tree.owner.T.copy(), self._tree.parent)
+        return bool(cluster.max() + 1 == self.shape[0])
+
+    def _reweighted(self, factors: Floats) -> "Grouping":
+        """Multiply each group's weight by the root mean square of its members' factors."""
+        groups, by_predictor = self._groups, factors.T.copy()
+        squares = by_predictor.ravel()[groups.members] ** 2
+        sums = np.bincount(groups.group_of_member, squares, len(groups.sizes))
+        weights = groups.weights * np.sqrt(sums / np.maximum(groups.sizes, 1))
+        l1 = self._l1
+        if l1 is not None:
+            l1 = l1 * np.where(np.isinf(l1), 1, by_predictor)
+        return _build(self.shape, replace(groups, weights=weights), l1)
+
+    def _of_columns(self, keep: Booleans) -> "Grouping":
+        """The grouping of some predictors alone; the weights stay as they were."""
+        groups, k = self._groups, self.shape[0]
+        column, row = np.divmod(groups.members, k)
+        kept = keep[column]
+        members = ((keep.cumsum() - 1)[column] * k + row)[kept]
+        sizes = np.bincount(groups.group_of_member[kept], minlength=len(groups.sizes))
+        l1 = None if self._l1 is None else self._l1[keep]
+        return _build((k, int(keep.sum())), replace(groups, members=members, sizes=sizes), l1)
+
+
+def _build(shape: tuple[int, int], groups: _Groups, l1: Floats | None) -> Grouping:
+    grouping = object.__new__(Grouping)
+    grouping._assemble(shape, groups, l1)
+    return grouping
+
+
+def _check_shape(shape: tuple[int, ...]) -> tuple[int, int]:
+    if len(shape) != 2 or min(shape) < 1:
+        raise ValueError(f"a grouping describes a non-empty (k, d) matrix, not shape {shape}")
+    return int(shape[0]), int(shape[1])
+
+
+def _check_mask(mask: ArrayLike, shape: tuple[int, int], what: str) -> Booleans:
+    array = np.asarray(mask)
+    if array.dtype != bool or array.shape != shape:
+        raise ValueError(f"{what} must be a boolean array of shape {shape}")
+    return array
+
+
+def _group_weights(weights: ArrayLike | None, sizes: Integers) -> Floats:
+    values = np.sqrt(sizes) if weights is None else np.array(weights, dtype=np.float64)
+    if values.shape not in ((), sizes.shape):
+        raise ValueError(f"there are {len(sizes)} groups, but weights has shape {values.shape}")
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise ValueError("group weights must be finite and not negative")
+    return np.broadcast_to(values, sizes.shape).astype(np.float64)

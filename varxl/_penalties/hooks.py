@@ -1,0 +1,13 @@
+"""The hook that plugins implement, under the entry-point group ``varxl``."""
+
+import pluggy
+
+from varxl._penalties.penalty import Penalty
+
+hookspec = pluggy.HookspecMarker("varxl")
+hookimpl = pluggy.HookimplMarker("varxl")
+
+
+@hookspec
+def varxl_penalties() -> dict[str, type[Penalty]]:  # type: ignore[empty-body]
+    """Return penalty classes by name. `get_penalty` passes its keywords to the class."""

@@ -1,0 +1,138 @@
+"""The compiled solvers, each bound to a grouping."""
+
+from abc import ABC, abstractmethod
+
+from varxl._common import Floats, check_number
+from varxl._penalties.grouping import Grouping
+from varxl._solvers import methods
+from varxl._solvers.coordinate import solve_lasso
+from varxl._solvers.problem import Problem, Report
+from varxl._solvers.working_set import Method, solve_screened
+
+
+class Solver(ABC):
+    """Minimises a problem's loss plus a penalty. Threads share it, so it must keep no state."""
+
+    @abstractmethod
+    def solve(
+        self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
+    ) -> Report:
+        """Solve at one λ.
+
+        Parameters
+        ----------
+        problem : Problem
+        lam : float
+            Positive. The driver itself solves λ = 0, by least squares.
+        coef : C-contiguous float64 array of shape (k, d)
+            The warm start, which is overwritten with the solution.
+        tol : float
+            Stop when the gap is at most this.
+        max_iter : int
+            Stop after this many iterations in any case.
+        """
+
+
+class _GroupSolver(Solver):
+    _method: Method
+
+    def __init__(self, grouping: Grouping) -> None:
+        if grouping._unpenalized.any():
+            raise ValueError("a solver needs a grouping in which every coefficient is penalised")
+        self._grouping = grouping
+
+    def _check(self, problem: Problem, lam: float, coef: Floats) -> None:
+        shape = self._grouping.shape
+        if not (lam > 0 and coef.shape == shape == problem.cross.shape):
+            raise ValueError(f"expected λ > 0, and a problem and coefficients of shape {shape}")
+
+    def solve(
+        self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
+    ) -> Report:
+        self._check(problem, lam, coef)
+        return solve_screened(self._method, problem, self._grouping._tree, lam, coef, tol, max_iter)
+
+
+class CoordinateDescent(_GroupSolver):
+    """Active-set coordinate descent with exact solves, for λ Σ w (|b| + ridge · b²/2).
+
+    Parameters
+    ----------
+    grouping : Grouping
+        Elementwise; it gives the weights w.
+    ridge : float
+    """
+
+    def __init__(self, grouping: Grouping, ridge: float = 0.0) -> None:
+        if not grouping.is_elementwise:
+            raise ValueError("coordinate descent needs groups of one member; use Splitting")
+        super().__init__(grouping)
+        self._ridge = check_number("ridge", ridge)
+
+    def solve(
+        self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
+    ) -> Report:
+        self._check(problem, lam, coef)
+        n, d = problem.design.shape
+        if not self._ridge and is_wide(len(coef), d, n):
+            tree, method = self._grouping._tree, methods.coordinate_method
+            return solve_screened(method, problem, tree, lam, coef, tol, max_iter, most_new=1000)
+        iterations, gap = solve_lasso(
+            problem.gram,
+            problem.cross,
+            problem.total,
+            self._grouping.elementwise_weights,
+            lam,
+            self._ridge,
+            coef,
+            n,
+            tol,
+            max_iter,
+        )
+        return Report(0.0 if gap <= 0 else gap / (0.5 * problem._total), iterations)
+
+
+class Splitting(_GroupSolver):
+    """Douglas–Rachford splitting with Anderson acceleration, for any grouping.
+
+    Parameters
+    ----------
+    grouping : Grouping
+    """
+
+    def __init__(self, grouping: Grouping) -> None:
+        super().__init__(grouping)
+        self._method = methods.SplittingMethod(grouping._tree)
+
+
+class BlockDescent(_GroupSolver):
+    """Active-set block descent with exact trust-region steps, for disjoint groups.
+
+    Parameters
+    ----------
+    grouping : Grouping
+    """
+
+    def __init__(self, grouping: Grouping) -> None:
+        if not grouping._is_disjoint:
+            raise ValueError("block descent needs disjoint groups; use Splitting for nested ones")
+        super().__init__(grouping)
+        self._method = methods.block_method
+
+
+class ProximalGradient(_GroupSolver):
+    """Accelerated proximal gradient with restarts, for any grouping.
+
+    Parameters
+    ----------
+    grouping : Grouping
+    """
+
+    def __init__(self, grouping: Grouping) -> None:
+        super().__init__(grouping)
+        self._method = methods.gradient_method
+
+
+def is_wide(k: int, d: int, n: int) -> bool:
+    """Whether the (d, d) Gram matrix would dwarf the data and the coefficients."""
+    return d > max(4096, 50 * k, 2 * n)

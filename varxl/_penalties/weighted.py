@@ -1,0 +1,48 @@
+"""Penalties on single coefficients, beyond the plain lasso."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varxl._common import Floats
+from varxl._data.layout import Layout
+from varxl._penalties.grouping import Grouping
+from varxl._penalties.parameters import Choices, Tunable, set_choices, single
+from varxl._penalties.solvers import CoordinateDescent, Solver
+from varxl._solvers.problem import Problem
+
+
+@dataclass(frozen=True)
+class ElasticNet(Tunable):
+    """α‖B‖₁ + (1 − α)‖B‖²/2, for α above 0."""
+
+    alpha: Choices = 0.5
+
+    def __post_init__(self) -> None:
+        set_choices(self, "alpha", high=1, positive=True)
+
+    @property
+    def _ridge(self) -> float:
+        return 1 / single(self.alpha) - 1
+
+    def grouping(self, layout: Layout) -> Grouping:
+        return Grouping.elementwise(np.full(layout.shape, single(self.alpha)))
+
+    def solver(self, grouping: Grouping) -> Solver:
+        return CoordinateDescent(grouping, self._ridge)
+
+    def value(self, problem: Problem, grouping: Grouping, lam: float, coef: Floats) -> float:
+        return lam * (grouping.norm(coef) + 0.5 * self._ridge * grouping.norm(coef**2))
+
+
+@dataclass(frozen=True)
+class LagWeighted(Tunable):
+    """A lasso with weight ℓ^γ on lag ℓ; by default validation chooses γ from 0 to 1."""
+
+    gamma: Choices = (0.0, 0.25, 0.5, 0.75, 1.0)
+
+    def __post_init__(self) -> None:
+        set_choices(self, "gamma", high=10)
+
+    def grouping(self, layout: Layout) -> Grouping:
+        return Grouping.elementwise(np.maximum(layout.lag, 1) ** single(self.gamma))
