@@ -1,0 +1,1 @@
+"""Grids, warm starts, rolling origins and selection, for any family of linear fits."""

@@ -1,0 +1,214 @@
+"""Any penalty's warm-started grid. Masks, weights, targets and refits are applied here, once."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import Booleans, Floats, GridWarning, Integers
+from varxl._data.design import Design, Sample
+from varxl._data.layout import Layout
+from varxl._data.moments import Centred, centred_problems
+from varxl._driver.family import Family, Fits
+from varxl._penalties.grouping import Grouping
+from varxl._penalties.penalty import Penalty
+from varxl._penalties.solvers import Solver
+from varxl._solvers.least_squares import least_squares
+from varxl._solvers.problem import Problem, Report
+
+_NEGLIGIBLE = 1e-8  # relative to the gradient at zero, a λ that rounding would drown
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """What a model adds to its penalty. Tables have shape (k, d); `unpenalized` has shape (d,)."""
+
+    intercept: bool = True
+    target: Floats | None = None
+    force_zero: Booleans | None = None
+    unpenalized: Booleans | None = None
+    weights: Floats | None = None
+    refit: float = 0.0
+    tol: float = 1e-6
+    max_iter: int = 10_000
+
+
+class _Variant(NamedTuple):
+    penalty: Penalty
+    grouping: Grouping
+    solver: Solver
+
+
+class PenalizedFamily(Family):
+    """Each of some penalties at each λ of its grid.
+
+    `grid` maps a penalty's λ_max on `sample` to its falling values of λ. `deepen` says how a user
+    extends the grid; None means that its end deserves no warning.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        sample: Sample,
+        penalties: Sequence[Penalty],
+        options: Options,
+        grid: Callable[[float], Floats],
+        deepen: str | None = None,
+    ) -> None:
+        self._options, self._deepen = options, deepen
+        self.target, self.tol = options.target, options.tol
+        if self.target is not None and options.force_zero is not None:
+            self.target = np.where(options.force_zero, 0.0, self.target)
+
+        groupings, free = zip(
+            *(_grouping(penalty, design.layout, options) for penalty in penalties), strict=True
+        )
+        if (np.array(free) != free[0]).any():
+            raise ValueError("a penalty's variants must leave the same predictors unpenalised")
+        self._free: Booleans = free[0]
+        self._variants = [
+            _Variant(penalty, grouping, _solver(penalty, grouping))
+            for penalty, grouping in zip(penalties, groupings, strict=True)
+        ]
+        problem = next(self._problems(design, [sample])).problem
+        self.lambda_max = [_lambda_max(variant, problem) for variant in self._variants]
+        grids = [grid(top) for top in self.lambda_max]
+        self._lams = np.concatenate(grids)
+        self._paths = np.arange(len(grids)).repeat([len(values) for values in grids])
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        settings = _settings([variant.penalty for variant in self._variants])
+        table = settings.iloc[self._paths].reset_index(drop=True)
+        table.insert(0, "lam", self._lams)
+        return table
+
+    @property
+    def paths(self) -> Integers:
+        return self._paths
+
+    @property
+    def separates_rows(self) -> bool:
+        """Whether each equation is a problem of its own."""
+        return all(variant.grouping._separates_rows for variant in self._variants)
+
+    def review(self, chosen: Integers) -> list[Warning]:
+        ends = np.diff(self._paths, append=-1) != 0
+        starts = np.diff(self._paths, prepend=-1) != 0
+        if self._deepen is None or not (ends & ~starts & (self._lams > 0))[chosen].any():
+            return []
+        message = "validation chose the smallest λ of the grid, so a smaller one may do better"
+        return [GridWarning(f"{message}; {self._deepen}")]
+
+    def fits(self, design: Design, samples: Sequence[Sample], chosen: Integers) -> Iterator[Fits]:
+        k, d = design.layout.shape
+        solutions = np.zeros((len(chosen), k, d - int(self._free.sum())))
+        follows = np.diff(self._paths[chosen], prepend=-1) == 0
+        for step, centred in enumerate(self._problems(design, samples)):
+            reports = []
+            for i, candidate in enumerate(chosen):
+                if not step and follows[i]:
+                    solutions[i] = solutions[i - 1]
+                reports.append(self._solve(candidate, centred.problem, solutions[i]))
+            deviation = self._refitted(centred.problem, solutions)
+            intercept, free = centred.complete(deviation)
+            if free is not None:
+                penalized, deviation = deviation, np.empty((len(chosen), k, d))
+                deviation[..., ~self._free], deviation[..., self._free] = penalized, free
+            gaps, iterations = zip(*reports, strict=True)
+            yield Fits(intercept, deviation, np.array(gaps), np.array(iterations))
+
+    def _problems(self, design: Design, samples: Sequence[Sample]) -> Iterator[Centred]:
+        rows = max(sample.stop for sample in samples)
+        predictors, targets = design.predictors[:rows], design.targets[:rows]
+        if self.target is not None:
+            targets = targets - predictors @ (self.target / design.units).T
+        free = predictors[:, self._free]
+        penalized = predictors[:, ~self._free] if free.shape[1] else predictors
+        return centred_problems(penalized, targets, free, self._options.intercept, samples)
+
+    def _solve(self, candidate: int, problem: Problem, coef: Floats) -> Report:
+        penalty, grouping, solver = self._variants[self._paths[candidate]]
+        lam = float(self._lams[candidate])
+        if lam <= _NEGLIGIBLE * problem._largest_cross:
+            # Least squares misses the optimum by no more than the penalty that it pays.
+            coef[:] = least_squares(problem.design, problem.response, grouping._allowed)
+            paid = penalty.value(problem, grouping, lam, coef) if lam else 0.0
+            if paid <= self.tol * 0.5 * problem._total:
+                return Report(paid and paid / (0.5 * problem._total), 0)
+            coef[:] = 0
+        report = solver.solve(problem, lam, coef, self.tol, self._options.max_iter)
+        if not isinstance(report, Report):
+            raise TypeError(f"{type(solver).__name__}.solve must return a Report, not {report!r}")
+        return report
+
+    def _refitted(self, problem: Problem, solutions: Floats) -> Floats:
+        share = self._options.refit
+        if not share:
+            return solutions
+        refits = [least_squares(problem.design, problem.response, coef != 0) for coef in solutions]
+        return (1 - share) * solutions + share * np.array(refits)
+
+
+def _grouping(penalty: Penalty, layout: Layout, options: Options) -> tuple[Grouping, Booleans]:
+    """The grouping of the penalised predictors, and which predictors are left free."""
+    grouping = penalty.grouping(layout)
+    if not isinstance(grouping, Grouping) or grouping.shape != layout.shape:
+        raise TypeError(
+            f"{type(penalty).__name__}.grouping must return a Grouping of shape {layout.shape}, "
+            f"not {grouping!r}"
+        )
+    if options.weights is not None:
+        grouping = grouping._reweighted(options.weights)
+    free = grouping._unpenalized.any(axis=0)
+    declared = np.zeros_like(free) if options.unpenalized is None else options.unpenalized
+    if options.force_zero is not None:
+        grouping += Grouping.elementwise(np.where(options.force_zero, np.inf, 0.0))
+        free = grouping._unpenalized.any(axis=0)
+    free |= declared
+    if (mixed := free & ~declared & ~grouping._unpenalized.all(axis=0)).any():
+        raise ValueError(
+            f"{layout.labels[mixed.argmax()]!r} is penalised in some equations and not in others. "
+            "A predictor is unpenalised in all of them or none: give it a small positive weight"
+        )
+    if (pinned := free & ~grouping._allowed.all(axis=0)).any():
+        raise ValueError(
+            f"{layout.labels[pinned.argmax()]!r} is both unpenalised and forced to zero; choose one"
+        )
+    if free.all():
+        raise ValueError("no predictor is left to penalise; for least squares, use lam=0")
+    return (grouping._of_columns(~free) if free.any() else grouping), free
+
+
+def _solver(penalty: Penalty, grouping: Grouping) -> Solver:
+    solver = penalty.solver(grouping)
+    if not callable(getattr(solver, "solve", None)):
+        raise TypeError(f"{type(penalty).__name__}.solver gave {solver!r}, which has no solve()")
+    return solver
+
+
+def _lambda_max(variant: _Variant, problem: Problem) -> float:
+    top = float(variant.penalty.lambda_max(problem, variant.grouping))
+    if not 0 <= top < np.inf:
+        raise ValueError(
+            f"{type(variant.penalty).__name__}.lambda_max must be finite and not negative: {top}"
+        )
+    return top
+
+
+def _settings(penalties: Sequence[Penalty]) -> pd.DataFrame:
+    """What tells the penalties apart: their parameters if they are of one class, or else all."""
+    first: Any = penalties[0]
+    if len(penalties) == 1:
+        return pd.DataFrame(index=[0])
+    if not dataclasses.is_dataclass(first) or len(set(map(type, penalties))) > 1:
+        return pd.DataFrame({"penalty": [repr(penalty) for penalty in penalties]})
+    columns = {
+        field.name: [getattr(penalty, field.name) for penalty in penalties]
+        for field in dataclasses.fields(first)
+    }
+    differing = {name: values for name, values in columns.items() if len(set(map(repr, values))) > 1}
+    return pd.DataFrame(differing, index=range(len(penalties)))

@@ -1,0 +1,186 @@
+"""The one loop over origins, and validation and evaluation on top of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import ConvergenceWarning, Floats, Integers
+from varxl._data.design import Design, Sample
+from varxl._driver.family import Family, Fits
+from varxl._driver.selection import Selection, standard_error
+from varxl._driver.threads import map_blocks, progress
+from varxl._solvers.interrupt import check_interrupt
+
+Reading = TypeVar("Reading")
+
+_WORTH_THREADS = 8000  # coefficients; below this, threads mostly wait for the interpreter
+_BLOCK = 16
+
+
+class Choice(NamedTuple):
+    """The outcome of validation."""
+
+    weights: Floats  # (L, k): each candidate's share in each equation
+    table: pd.DataFrame  # the candidates, with their loss and weight
+    errors: Floats | None = None  # (n, L, k)
+
+    @property
+    def chosen(self) -> Integers:
+        return np.flatnonzero(self.weights.any(axis=1))
+
+
+class Evaluation(NamedTuple):
+    """Forecasts from a run of origins."""
+
+    forecasts: Floats  # (n, k), on the design's scale
+    sparsity: Floats  # (n,)
+    weights: Floats | None = None  # (n, L, k), if chosen afresh at each origin
+    coef: Floats | None = None  # (n, k, d) in the user's units, if asked for
+
+
+@dataclass
+class Tally:
+    """What has happened over all the fits of one call."""
+
+    gap: float = 0.0
+    fits: int = 0
+    failed: int = 0
+    iterations: int = 0
+    notes: list[Warning] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[Warning]:
+        if not self.failed:
+            return self.notes
+        failure = ConvergenceWarning(
+            f"{self.failed} of {self.fits} fits reached the iteration cap; the worst gap is "
+            f"{self.gap:.2g}. Raise max_iter, tol or λ; if the series differ widely in scale, "
+            "use standardize=True"
+        )
+        return [*self.notes, failure]
+
+
+@dataclass(frozen=True, eq=False)
+class Driver:
+    """Runs a family of fits over a design."""
+
+    design: Design
+    family: Family
+    selection: Selection
+    threads: int = 1
+    tally: Tally = field(default_factory=Tally)
+
+    def roll(
+        self,
+        samples: Sequence[Sample],
+        chosen: Integers,
+        read: Callable[[Sample, Fits], Reading],
+        label: str,
+    ) -> list[Reading]:
+        """Fit the chosen candidates on each sample, and keep only what `read` makes of them.
+
+        Warm starts run within blocks of samples. The blocks do not depend on the number of
+        threads, and so neither do the results.
+        """
+        k, d = self.design.layout.shape
+        is_large = k * d >= _WORTH_THREADS
+        length = max(_BLOCK, samples[0].stop // 8) if is_large else len(samples)
+        blocks = [samples[start : start + length] for start in range(0, len(samples), length)]
+
+        def run(block: Sequence[Sample]) -> list[tuple[Reading, Floats, Integers]]:
+            results = []
+            for sample, fits in zip(block, self.family.fits(self.design, block, chosen), strict=True):
+                results.append((read(sample, fits), fits.gap, fits.iterations))
+                check_interrupt()
+                advance()
+            return results
+
+        with progress(len(samples), label) as advance:
+            done = map_blocks(run, blocks, self.threads if is_large else 1)
+        readings, gaps, iterations = zip(*(item for block in done for item in block), strict=True)
+        self._count(np.array(gaps), np.array(iterations))
+        return list(readings)
+
+    def _count(self, gaps: Floats, iterations: Integers) -> None:
+        self.tally.gap = float(gaps.max(initial=self.tally.gap))
+        self.tally.fits += gaps.size
+        self.tally.failed += gaps.size - int(np.count_nonzero(gaps <= self.family.tol))
+        self.tally.iterations += int(iterations.sum())
+
+    @property
+    def everyone(self) -> Integers:
+        return np.arange(len(self.family.paths))
+
+    def fit(self, origin: int, chosen: Integers) -> Fits:
+        """The chosen candidates on all the rows known at one origin."""
+        return self.roll([self.design.sample(origin)], chosen, lambda _, fits: fits, "fitting")[0]
+
+    def validate(self, t1: int, t2: int) -> Choice:
+        """Choose among the candidates, using nothing after the first `t2` rows."""
+        design, selection, table = self.design, self.selection, self.family.candidates
+        if len(table) == 1:
+            return Choice(np.ones((1, design.layout.k)), table.assign(weight=1.0))
+        if selection._rolls:
+            samples = [design.sample(origin) for origin in range(t1, t2 - design.horizon + 1)]
+        else:
+            stop = design.sample(t2).stop
+            samples = [Sample(design.depth + row, 0, stop, row) for row in range(stop)]
+        samples = samples[:: selection.every]
+        forecasts = np.array(self.roll(samples, self.everyone, self._forecast, "validating"))
+        errors = design.actual(np.array([sample.origin for sample in samples]))[:, None] - forecasts
+        weights = self._weights(errors)
+        losses = selection._losses(errors).sum(axis=2)
+        table = table.assign(
+            loss=losses.mean(axis=0), se=standard_error(losses), weight=weights.mean(axis=1)
+        )
+        choice = Choice(weights, table, errors)
+        self.tally.notes += self.family.review(choice.chosen)
+        return choice
+
+    def evaluate(self, choice: Choice, t1: int, t2: int, keep_coef: bool = False) -> Evaluation:
+        """Refit what was chosen at each origin from `t2` on, and forecast from it."""
+        design = self.design
+        origins = np.arange(t2, len(design.data) - design.horizon + 1)
+        weights = None
+        if self.selection.reselect and choice.errors is not None:
+            weights = self._reselect(choice.errors, t1, origins)
+        chosen = choice.chosen if weights is None else np.flatnonzero(weights.any(axis=(0, 2)))
+
+        def read(sample: Sample, fits: Fits) -> tuple[Floats, float, Floats | None]:
+            shares = choice.weights if weights is None else weights[sample.origin - t2]
+            fits = fits.blend(shares[chosen]) if len(chosen) > 1 else fits
+            coef = self.family.user_coef(design, fits.deviation[0]) if keep_coef else None
+            return self._forecast(sample, fits)[0], share_of_zeros(fits.deviation), coef
+
+        readings = self.roll([design.sample(int(t)) for t in origins], chosen, read, "evaluating")
+        forecasts, sparsity, coef = zip(*readings, strict=True)
+        kept = np.array(coef) if keep_coef else None
+        return Evaluation(np.array(forecasts), np.array(sparsity), weights, kept)
+
+    def _reselect(self, errors: Floats, t1: int, origins: Integers) -> Floats:
+        """Carry validation on, and choose at each origin from the errors that are known there."""
+        design = self.design
+        scored = np.arange(t1, origins[-1] - design.horizon + 1, self.selection.every)
+        if len(later := scored[len(errors) :]):
+            samples = [design.sample(int(origin)) for origin in later]
+            forecasts = np.array(self.roll(samples, self.everyone, self._forecast, "validating"))
+            errors = np.concatenate([errors, design.actual(later)[:, None] - forecasts])
+        known = np.searchsorted(scored, origins - design.horizon, side="right")
+        return np.array([self._weights(errors[:count]) for count in known])
+
+    def _weights(self, errors: Floats) -> Floats:
+        # A fit that failed, or a recursion that overflowed, must lose and not win.
+        bounded = np.clip(np.nan_to_num(errors, nan=np.inf), -1e70, 1e70)
+        return self.selection._weights(bounded, self.family.paths)
+
+    def _forecast(self, sample: Sample, fits: Fits) -> Floats:
+        coef = self.family.scaled_coef(self.design, fits.deviation)
+        return self.design.predict(fits.intercept, coef, sample.origin)
+
+
+def share_of_zeros(deviation: Floats) -> float:
+    """Sparsity; a model with no coefficients is wholly sparse."""
+    return 1 - np.count_nonzero(deviation) / max(deviation.size, 1)

@@ -1,0 +1,107 @@
+"""Run blocks of work on threads, keep BLAS out of their way, and show progress."""
+
+import multiprocessing
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from varxl._common import check_count
+from varxl._solvers.interrupt import stop_when
+
+Block = TypeVar("Block")
+Result = TypeVar("Result")
+
+_SECONDS_BEFORE_PROGRESS = 2
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """The threads that `n_jobs` stands for: −1 is one for each core, and there are never more."""
+    if n_jobs is None or check_count("n_jobs", n_jobs, -1) == 1:
+        return 1
+    if n_jobs == 0:
+        raise ValueError("n_jobs must be positive, or -1 for all cores; not 0")
+    return _cores() if n_jobs == -1 else min(int(n_jobs), _cores())
+
+
+def map_blocks(
+    work: Callable[[Block], Result], blocks: Sequence[Block], threads: int
+) -> list[Result]:
+    """Apply `work` to each block. An error or Ctrl-C stops the other threads within a second."""
+    if threads == 1 or len(blocks) == 1:
+        with blas_threads(threads):
+            return [work(block) for block in blocks]
+    stop = threading.Event()
+    pool = ThreadPoolExecutor(threads, "varxl", initializer=stop_when, initargs=(stop,))
+    with blas_threads(1):
+        try:
+            # Later blocks have more rows, so starting with them evens out the finish.
+            futures = [pool.submit(work, block) for block in reversed(blocks)][::-1]
+            while True:
+                done, pending = wait(futures, timeout=0.2, return_when=FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+                if not pending:
+                    return [future.result() for future in futures]
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+
+class _BlasLimit:
+    """The limit holds for the whole process, so the first caller sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._callers = threading.Lock(), 0
+        self._limit: Any = None
+
+    @contextmanager
+    def __call__(self, threads: int) -> Iterator[None]:
+        with self._lock:
+            if not self._callers:
+                self._limit = _controller().limit(limits=threads, user_api="blas")
+            self._callers += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._callers -= 1
+                if not self._callers:
+                    self._limit.restore_original_limits()
+
+
+blas_threads = _BlasLimit()
+
+
+@contextmanager
+def progress(total: int, label: str) -> Iterator[Callable[[], object]]:
+    """Yield a function to call after each step. A bar appears only if someone is watching."""
+    if not _is_watched():
+        yield lambda: None
+        return
+    with tqdm(total=total, desc=label, delay=_SECONDS_BEFORE_PROGRESS, leave=False) as bar:
+        yield bar.update
+
+
+def _is_watched() -> bool:
+    if multiprocessing.parent_process() or threading.current_thread() != threading.main_thread():
+        return False
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@cache
+def _cores() -> int:
+    return int(joblib.cpu_count())

@@ -1,0 +1,1 @@
+"""Models, and what a fitted model can say: forecasts, intervals and responses."""

@@ -1,0 +1,294 @@
+"""A fitted model."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import Floats, check_choice, check_count, check_number, warn
+from varxl._data.dataset import Dataset, Table
+from varxl._data.design import lags_at
+from varxl._driver.rolling import Choice, Driver, Tally, share_of_zeros
+from varxl._memory import check_memory
+from varxl._models import responses
+from varxl._models.intervals import Interval, make_interval, past_errors
+from varxl._models.outcome import Outcome
+from varxl._models.process import Process, spectral_radius
+from varxl._models.responses import Estimate, Responses
+from varxl._models.summary import summarize
+
+_MOST_STEPS = 100_000
+_DIRECT = ", or use the direct forecast, model.forecast(y, x, steps), which needs no future x"
+
+
+class Fit(Outcome):
+    """The result of `Model.fit`. Everything is in the user's units, except λ and the losses.
+
+    Attributes
+    ----------
+    coef : DataFrame of shape (k, d)
+        A row for each equation, and columns such as ``"L2.GDP"``.
+    intercept : Series of length k
+    lam : float, Series or None
+        A Series if the equations have different values; None for a blend, or if there is no λ.
+    gap : float
+        The final fit's duality gap, over the objective at B = C.
+    converged : bool
+        Whether every fit, in validation too, reached the tolerance.
+    sparsity : float
+        The share of exact zeros in B − C.
+    validation : DataFrame or None
+        A row for each candidate: its settings, mean `loss`, that mean's `se`, and its `weight`
+        in the fit. None if there was nothing to choose.
+    chosen : DataFrame
+        The candidates that have weight.
+    layout : Layout
+    model : Model
+    horizon : int
+    """
+
+    def __init__(self, model: object, driver: Driver, choice: Choice) -> None:
+        design, data = driver.design, driver.design.data
+        fits = driver.fit(len(data), choice.chosen).blend(choice.weights[choice.chosen])
+        super().__init__(model, driver, choice)
+        self._driver, self._choice, self._fits = driver, choice._replace(errors=None), fits
+        coef = driver.family.user_coef(design, fits.deviation[0])
+        self._process = Process(design.layout, coef, fits.intercept[0] * design.y_scale)
+        self.layout = design.layout
+        self.coef = pd.DataFrame(coef.copy(), data.y_names, list(self.layout.labels))
+        self.intercept = pd.Series(self._process.intercept.copy(), data.y_names, name="intercept")
+        self.gap = float(fits.gap[0])
+        self.sparsity = share_of_zeros(fits.deviation)
+
+    def __repr__(self) -> str:
+        k, d = self.layout.shape
+        return f"<Fit of {k} × {d} coefficients, {self.sparsity:.0%} sparse; see summary()>"
+
+    @property
+    def _data(self) -> Dataset:
+        return self._driver.design.data
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        return responses.estimate(self._driver, self._fits.intercept[0], self._fits.deviation[0])
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The in-sample errors, of shape (n, k), by the date of their target."""
+        residuals = self._estimate.residuals * self._driver.design.y_scale
+        return self._data.frame(residuals, self._data.calendar.labels[-len(residuals) :])
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The residuals' (k, k) covariance; only unshrunk coefficients cost degrees of freedom."""
+        scale = self._driver.design.y_scale
+        covariance = self._estimate.covariance * np.outer(scale, scale)
+        return self._data.frame(covariance, self._data.y_names)
+
+    @property
+    def lag_orders(self) -> pd.DataFrame:
+        """The longest lag with a coefficient, for each equation and series: shape (k, k + m)."""
+        layout, data = self.layout, self._data
+        orders = np.zeros((layout.k, len(layout.names)), dtype=np.intp)
+        np.maximum.at(orders, (layout.row, layout.source), layout.lag * (self._process.coef != 0))
+        return pd.DataFrame(orders, data.y_names, [*data.y_names, *data.x_names])
+
+    @property
+    def spectral_radius(self) -> float:
+        """The largest modulus among the eigenvalues of the companion matrix."""
+        self._check_one_step("the stability check")
+        return spectral_radius(self._estimate.process.coef[:, : self.layout.k * self.layout.p])
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether the spectral radius is below 1, so that shocks die out."""
+        return self.spectral_radius < 1 - 1e-12
+
+    def summary(self) -> str:
+        """Return a page of text: the model, the choice, the solver's state and each equation."""
+        return summarize(self)
+
+    def forecast(
+        self,
+        steps: int | None = None,
+        x_future: "Table | None" = None,
+        *,
+        y: "Table | None" = None,
+        x: "Table | None" = None,
+    ) -> pd.DataFrame:
+        """Forecast by iterating the fitted equations.
+
+        Parameters
+        ----------
+        steps : int, optional
+            One by default. A fit for a longer horizon cannot be iterated: leave `steps` out to
+            get its one forecast.
+        x_future : table with m columns, optional
+            x for the `steps` − 1 dates after the sample, or `steps` if x enters at lag 0. Rows are
+            picked by date and columns by name, where they have them.
+        y, x : tables, optional
+            Newer rows to start from, at least as many as there are lags. Nothing is refitted.
+
+        Returns
+        -------
+        DataFrame of shape (steps, k)
+        """
+        if steps is not None:
+            self._check_one_step("iteration")
+        steps = 1 if steps is None else check_count("steps", steps, 1)
+        if steps > _MOST_STEPS:
+            raise ValueError(f"steps must be at most {_MOST_STEPS:,}, not {steps}")
+        data = self._start(y, x)
+        reach, layout = self.horizon + steps - 1, self.layout
+        if layout.contemporaneous:
+            future = data.future_x(x_future, reach)
+        else:
+            uses_x = self._driver.design.layout.is_exogenous.any()
+            future = data.future_x(x_future, (steps - 1) * bool(uses_x), _DIRECT)
+        values = self._values_ahead(data, future, steps)
+        return data.frame(values, data.calendar.ahead(reach)[-steps:])
+
+    def forecast_interval(
+        self,
+        steps: int | None = None,
+        x_future: "Table | None" = None,
+        *,
+        level: float = 0.9,
+        y: "Table | None" = None,
+        x: "Table | None" = None,
+    ) -> Interval:
+        """Forecast as `forecast` does, with intervals from out-of-sample errors.
+
+        The errors are those of the same forecast, refitted at each origin in the later half of
+        the sample. Future x is taken as known.
+
+        Parameters
+        ----------
+        steps, x_future, y, x
+            As for `forecast`.
+        level : float
+            The nominal coverage, between 0 and 1.
+
+        Returns
+        -------
+        Interval
+        """
+        check_number("level", level, 0, 1, strict=True)
+        forecast = self.forecast(steps, x_future, y=y, x=x)
+        if len(forecast) > len(self._data):
+            raise ValueError("too few rows for intervals this far ahead; ask for fewer steps")
+        errors, notes = self._past_errors(len(forecast))
+        interval = make_interval(forecast, errors, level)
+        warn(notes)
+        return interval
+
+    def impulse_responses(
+        self,
+        steps: int = 10,
+        kind: str = "orthogonalized",
+        *,
+        level: float | None = None,
+        n_draws: int = 200,
+        seed: int | None = 0,
+    ) -> Responses:
+        """Trace how an impulse moves the modelled series.
+
+        Parameters
+        ----------
+        steps : int
+        kind : {"orthogonalized", "plain", "generalized", "exogenous"}
+            The impulse is one standard deviation of a Cholesky shock, in the order of y's columns;
+            one unit of an error; one standard deviation of an error, with the others moving as
+            they usually do (Pesaran and Shin); or one unit of an exogenous series for one period.
+        level : float, optional
+            If given, add residual-bootstrap bands of this coverage, refitted at the same λ.
+            They do not correct for shrinkage bias.
+        n_draws : int
+        seed : int or None
+
+        Returns
+        -------
+        Responses
+        """
+        self._check_one_step("an impulse response")
+        check_choice("kind", kind, responses.KINDS)
+        data, steps = self._data, check_count("steps", steps)
+        impulses = data.x_names if kind == "exogenous" else data.y_names
+        if not len(impulses):
+            raise ValueError("the model was fitted without x, so it has no exogenous responses")
+        copies = 2 if level is None else 3 * check_count("n_draws", n_draws, 2)
+        size = 8 * (steps + 1) * len(impulses) * self.layout.k
+        check_memory(copies * size, "Ask for fewer steps or draws.")
+        columns = pd.MultiIndex.from_product([impulses, data.y_names], names=["impulse", "response"])
+
+        def table(values: Floats) -> pd.DataFrame:
+            flat = values.transpose(0, 2, 1).reshape(steps + 1, -1)
+            return pd.DataFrame(flat, pd.RangeIndex(steps + 1, name="step"), columns)
+
+        respond = partial(Estimate.respond, kind=kind, steps=steps, scale=self._driver.design.scale)
+        estimate = table(respond(self._estimate))
+        if level is None:
+            return Responses(estimate)
+        tail = (1 - check_number("level", level, 0, 1, strict=True)) / 2
+        draws, notes = responses.bootstrap(
+            self._driver, self._choice, self._estimate, respond, n_draws, seed
+        )
+        warn(notes)
+        return Responses(estimate, *map(table, np.quantile(draws, [tail, 1 - tail], axis=0)))
+
+    def variance_decomposition(self, steps: int = 10) -> pd.DataFrame:
+        """Share out each series' forecast error variance among the Cholesky shocks.
+
+        Parameters
+        ----------
+        steps : int
+
+        Returns
+        -------
+        DataFrame of shape (steps, k²)
+            Rows are horizons from 1, and columns are (response, impulse) pairs. x is taken as
+            known. A series with no error variance has NaN.
+        """
+        moves = self.impulse_responses(check_count("steps", steps, 1) - 1).estimate
+        names, k = self._data.y_names, self.layout.k
+        scaled = moves.to_numpy().reshape(steps, k, k) / self._driver.design.y_scale
+        parts = (scaled**2).cumsum(axis=0).transpose(0, 2, 1)
+        total = parts.sum(axis=2, keepdims=True)
+        shares = parts / np.where(total > 0, total, np.nan)
+        columns = pd.MultiIndex.from_product([names, names], names=["response", "impulse"])
+        index = pd.RangeIndex(1, steps + 1, name="horizon")
+        return pd.DataFrame(shares.reshape(steps, -1), index, columns)
+
+    def _check_one_step(self, what: str) -> None:
+        if self.horizon != 1:
+            raise ValueError(
+                f"{what} needs a one-step fit, and this one predicts {self.horizon} steps ahead "
+                "directly. Fit with horizon=1; fit.forecast() gives this fit's own forecast, and "
+                "model.forecast(y, x, steps) a direct one for each horizon"
+            )
+
+    def _start(self, y: "Table | None", x: "Table | None") -> Dataset:
+        if y is None:
+            if x is not None:
+                raise ValueError("x gives newer rows, and needs y; future values go in x_future")
+            return self._data
+        data = self._data.newer(y, x)
+        if len(data) < self.layout._depth:
+            raise ValueError(
+                f"a forecast starts from the last {self.layout._depth} rows, and y has {len(data)}"
+            )
+        return data
+
+    def _values_ahead(self, data: Dataset, future: Floats, steps: int) -> Floats:
+        process, layout = self._process, self.layout
+        if self.horizon == 1:
+            return process.ahead(data.values, future[:steps], steps)
+        values = np.vstack([data.values, np.full((self.horizon, len(layout.names)), np.nan)])
+        if layout.contemporaneous:
+            values[-1, layout.k :] = future[self.horizon - 1]
+        lags = lags_at(values, layout, np.array([len(data)]), self.horizon)
+        return process.intercept + lags @ process.coef.T
+
+    def _past_errors(self, steps: int) -> tuple[Floats, list[Warning]]:
+        return past_errors(replace(self._driver, tally=Tally()), self._choice, self._fits, steps)

@@ -1,0 +1,68 @@
+"""The dynamics that a coefficient matrix implies, whether it was estimated or given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varxl._common import Floats
+from varxl._data.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """y = intercept + coef · lags + shock, for `coef` of shape (k, d)."""
+
+    layout: Layout
+    coef: Floats
+    intercept: Floats
+
+    def extend(self, values: Floats, start: int, shocks: Floats) -> Floats:
+        """Fill in y for one row per shock from `start` on, in a copy of (T, k + m) `values`."""
+        layout, values = self.layout, values.copy()
+        width = values.shape[1]
+        offsets = (layout.source[0] - width * layout.lag[0]) + width * start
+        flat = values.reshape(-1)
+        for step, shock in enumerate(shocks):
+            lags = flat[offsets + width * step]
+            values[start + step, : layout.k] = self.intercept + self.coef @ lags + shock
+        return values
+
+    def ahead(self, past: Floats, future_x: Floats, steps: int) -> Floats:
+        """Iterated forecasts of shape (steps, k). Future x that is not needed may be left out."""
+        k, depth = self.layout.k, self.layout._depth
+        values = np.full((depth + steps, past.shape[1]), np.nan)
+        values[:depth] = past[len(past) - depth :]
+        values[depth : depth + len(future_x), k:] = future_x
+        return self.extend(values, depth, np.zeros((steps, k)))[depth:, :k]
+
+    def responses(self, impact: Floats, steps: int) -> Floats:
+        """How (k, n) moves in y at step 0 carry on; the shape is (steps + 1, k, n)."""
+        pushes = np.zeros((steps + 1, *impact.shape))
+        pushes[0] = impact
+        return self._propagate(pushes)
+
+    def exogenous_responses(self, steps: int) -> Floats:
+        """The effect of one unit of each x at step 0 alone; the shape is (steps + 1, k, m)."""
+        layout = self.layout
+        pushes = np.zeros((steps + 1, layout.k, layout.m))
+        columns = np.flatnonzero(layout.is_exogenous[0] & (layout.lag[0] <= steps))
+        lag, source = layout.lag[0, columns], layout.source[0, columns] - layout.k
+        pushes[lag, :, source] = self.coef[:, columns].T
+        return self._propagate(pushes)
+
+    def _propagate(self, moves: Floats) -> Floats:
+        k = self.layout.k
+        for step in range(1, len(moves)):
+            for lag in range(1, min(step, self.layout.p) + 1):
+                moves[step] += self.coef[:, (lag - 1) * k : lag * k] @ moves[step - lag]
+        return moves
+
+
+def spectral_radius(lags: Floats) -> float:
+    """The largest modulus among the roots of a VAR with coefficients of shape (k, kp)."""
+    k, size = lags.shape
+    if not size:
+        return 0.0
+    companion = np.eye(size, k=-k)
+    companion[:k] = lags
+    return float(np.abs(np.linalg.eigvals(companion)).max())

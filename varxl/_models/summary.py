@@ -1,0 +1,53 @@
+"""A fit as a page of text."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from varxl._data.calendar import show
+
+if TYPE_CHECKING:
+    from varxl._models.fit import Fit
+
+_MOST_ROWS = 40
+_STRONGEST = 3
+
+
+def summarize(fit: "Fit") -> str:
+    """The text of `Fit.summary`."""
+    residuals, layout = fit.residuals, fit.layout
+    how = "validation chose" if fit.validation is not None else "fixed at"
+    state = "converged" if fit.converged else "NOT converged"
+    lines = [
+        repr(fit.model),
+        f"{layout.k} modelled and {layout.m} exogenous series; horizon {fit.horizon}",
+        f"{len(residuals)} rows fitted, {show(residuals.index[0])} to {show(residuals.index[-1])}",
+        f"{fit.coef.size} coefficients, sparsity {fit.sparsity:.1%}; {state}, gap {fit.gap:.1e}",
+    ]
+    if fit.chosen.shape[1] > 1:
+        lines += ["", f"{how}:", _text(fit.chosen, index=False)]
+    return "\n".join([*lines, "", _text(_equations(fit), index=True)])
+
+
+def _equations(fit: "Fit") -> pd.DataFrame:
+    design, estimate = fit._driver.design, fit._estimate
+    rows = design.sample(len(design.data)).rows
+    spread = design.targets[rows].var(axis=0)
+    unexplained = (estimate.residuals**2).mean(axis=0)
+    effects = np.abs(estimate.process.coef) * design.predictors[rows].std(axis=0)
+    strongest = [
+        ", ".join(fit.layout.labels[j] for j in np.argsort(-row)[:_STRONGEST] if row[j])
+        for row in effects
+    ]
+    table = {
+        "nonzero": (fit.coef != 0).sum(axis=1),
+        "rmse": np.sqrt(unexplained) * design.y_scale,
+        "r2": 1 - unexplained / np.where(spread > 0, spread, np.nan),
+        "strongest": strongest,
+    }
+    return pd.DataFrame(table, index=fit.coef.index)
+
+
+def _text(table: pd.DataFrame, index: bool) -> str:
+    return table.to_string(index=index, max_rows=_MOST_ROWS, float_format="{:.4g}".format)

@@ -1,0 +1,247 @@
+"""The penalised VARX model."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from varxl._common import Floats, check_count, check_flag, check_number, warn
+from varxl._data.dataset import Dataset, Table, make_dataset
+from varxl._data.design import MIN_TRAINING_ROWS, Design
+from varxl._data.layout import Layout, columns_named, spread
+from varxl._driver.penalized import Options, PenalizedFamily
+from varxl._driver.selection import Selection
+from varxl._driver.threads import count_threads
+from varxl._models.model import Model, Setup, check_lags, make_layout
+from varxl._models.path import Path
+from varxl._models.targets import make_target
+from varxl._penalties.parameters import set_choices
+from varxl._penalties.penalty import Penalty
+from varxl._penalties.registry import get_penalty
+
+_DEFAULT_SELECTION = Selection()
+_TABLES = ("shrink_to", "force_zero", "unpenalized", "weights")
+
+
+@dataclass(frozen=True, repr=False)
+class VARXL(Model):
+    """A VARX whose (k, d) coefficients B minimise ½‖Y − ν1ᵀ − BZ‖² + λ · P(B − C).
+
+    Parameters
+    ----------
+    p : int
+        Lags of the modelled series y.
+    s : int, optional
+        Lags of the exogenous series x; `p` by default.
+    penalty : str or Penalty
+        P: a name from `list_penalties`, or an object such as `get_penalty` returns.
+    lam : float or sequence of float, optional
+        λ, or values to choose from. By default validation chooses from a grid below λ_max.
+    shrink_to : "random_walk", list of names, mapping or table, optional
+        C: a random walk for all series or for those named; a mapping from a series to its own
+        first-lag coefficient; or a table like `Fit.coef`, in the user's units. Zero by default.
+    standardize : bool
+        Divide each series by its standard deviation before fitting. λ lives on that scale.
+    intercept : bool
+    selection : Selection
+        The grid, and how validation chooses from it.
+    window : int, optional
+        Fit on only this many of the latest rows, at each origin. Lags reach back beyond them.
+    contemporaneous : bool
+        Let x enter at lag 0 too. Forecasts then need x at the dates they predict.
+    force_zero : list of names or boolean table, optional
+        Coefficients held at zero. A name is a series, meaning all its lags, or a label such as
+        ``"L2.GDP"``. A frame is matched by label, and may leave rows and columns out.
+    unpenalized : list of names, optional
+        Predictors that are not shrunk, such as a trend or dummies.
+    weights : mapping from name to float, or table, optional
+        Factors on the penalty of each coefficient. A group takes the root mean square of its
+        members' factors.
+    refit : float
+        The share, from 0 to 1, of a least-squares refit on the selected coefficients.
+    tol : float
+        Stop when the duality gap is this share of the objective at B = C.
+    max_iter : int
+        The cap on each fit's iterations.
+    n_jobs : int
+        Threads; −1 is one for each core. Small problems use one, which is faster.
+    """
+
+    p: int
+    _: KW_ONLY
+    s: int | None = None
+    penalty: str | Penalty = "own_other"
+    lam: float | Sequence[float] | None = None
+    shrink_to: Any = None
+    standardize: bool = True
+    intercept: bool = True
+    selection: Selection = _DEFAULT_SELECTION
+    window: int | None = None
+    contemporaneous: bool = False
+    force_zero: Any = None
+    unpenalized: Sequence[str] | None = None
+    weights: Any = None
+    refit: float = 0.0
+    tol: float = 1e-6
+    max_iter: int = 10_000
+    n_jobs: int | None = 1
+
+    def __post_init__(self) -> None:
+        check_lags(self.p, self.s)
+        for name in ("standardize", "intercept", "contemporaneous"):
+            check_flag(name, getattr(self, name))
+        check_number("refit", self.refit, 0, 1)
+        check_number("tol", self.tol, 0, 1, strict=True)
+        check_count("max_iter", self.max_iter, 1)
+        count_threads(self.n_jobs)
+        if self.lam is not None:
+            set_choices(self, "lam")
+        if isinstance(self.shrink_to, str) and self.shrink_to != "random_walk":
+            raise ValueError(
+                f"shrink_to must be 'random_walk', a list of series or a matrix: {self.shrink_to!r}"
+            )
+        for name in _TABLES:  # copied, so that the caller's later edits do not reach the model
+            object.__setattr__(self, name, copy.deepcopy(getattr(self, name)))
+        penalty = self.penalty if isinstance(self.penalty, Penalty) else get_penalty(self.penalty)
+        object.__setattr__(self, "_variants", tuple(penalty.variants()))
+        self._check_selection()
+
+    def _check_selection(self) -> None:
+        selection = self.selection
+        if not isinstance(selection, Selection):
+            raise TypeError(f"selection must be a varxl.Selection, not {selection!r}")
+        if self.window is not None:
+            check_count("window", self.window, MIN_TRAINING_ROWS)
+            if not selection._rolls:
+                raise ValueError("leave_one_out uses all the other rows, so it cannot have a window")
+        if self._n_candidates == 1 and (selection.per_series or selection.reselect):
+            raise ValueError("per_series and reselect need several values of lam to choose from")
+
+    def __repr__(self) -> str:
+        shown = [f"p={self.p}"]
+        for field in fields(self)[1:]:
+            value = getattr(self, field.name)
+            if field.name in _TABLES and hasattr(value, "shape"):
+                shown.append(f"{field.name}=<table of shape {value.shape}>")
+            elif field.name == "penalty" or value != field.default:
+                shown.append(f"{field.name}={value!r}")
+        return f"VARXL({', '.join(shown)})"
+
+    def lambda_max(self, y: Table, x: "Table | None" = None, horizon: int = 1) -> float:
+        """Return the smallest λ at which B = C, on all the rows.
+
+        Parameters
+        ----------
+        y, x, horizon
+            As for `fit`.
+
+        Returns
+        -------
+        float
+            For a penalty with several variants, the largest of theirs.
+        """
+        data = make_dataset(y, x)
+        family = self._job(data, horizon, validates=False).driver.family
+        assert isinstance(family, PenalizedFamily)
+        warn(data.notes)
+        return max(family.lambda_max)
+
+    def path(self, y: Table, x: "Table | None" = None, horizon: int = 1) -> Path:
+        """Fit all the rows at each λ of the grid, with no validation.
+
+        Parameters
+        ----------
+        y, x, horizon
+            As for `fit`.
+
+        Returns
+        -------
+        Path
+        """
+        data = make_dataset(y, x)
+        driver = self._job(data, horizon, validates=False).driver
+        path = Path(driver)
+        warn([*data.notes, *driver.tally.warnings])
+        return path
+
+    @property
+    def _penalties(self) -> tuple[Penalty, ...]:
+        penalties: tuple[Penalty, ...] = self.__dict__["_variants"]
+        return penalties
+
+    @property
+    def _n_candidates(self) -> int:
+        size = self.selection.grid_size if self.lam is None else len(np.unique(self.lam))
+        return size * len(self._penalties)
+
+    def _setup(self, data: Dataset) -> Setup:
+        layout = make_layout(data, self.p, self.s, self.contemporaneous)
+        if not layout.shape[1]:
+            raise ValueError(
+                "with p=0 the model has no predictors; give x, with s above 0 or contemporaneous=True"
+            )
+        return Setup(
+            layout,
+            self._n_candidates,
+            len(self._penalties),
+            self.standardize,
+            self.selection,
+            self.window,
+            self.n_jobs,
+        )
+
+    def _family(self, design: Design, t2: int) -> PenalizedFamily:
+        deepen = "add smaller values to lam"
+        if self.lam is None:
+            depth = 10 * self.selection.grid_depth
+            deepen = f"deepen it with selection=varxl.Selection(grid_depth={depth:g})"
+        options = self._options(design.layout)
+        family = PenalizedFamily(
+            design, design.sample(t2), self._penalties, options, self._grid, deepen
+        )
+        if self.selection.per_series and not family.separates_rows:
+            raise ValueError(
+                "per_series needs independent equations, and this penalty's groups span them; "
+                "use a penalty such as 'basic' or 'endogenous_first'"
+            )
+        return family
+
+    def _grid(self, lambda_max: float) -> Floats:
+        if self.lam is None:
+            return self.selection._grid(lambda_max)
+        return np.unique(np.asarray(self.lam, dtype=np.float64))[::-1]
+
+    def _options(self, layout: Layout) -> Options:
+        weights = None if self.weights is None else spread(layout, self.weights, 1.0, "weights")
+        if weights is not None and (weights < 0).any():
+            raise ValueError("weights must not be negative")
+        return Options(
+            intercept=self.intercept,
+            target=make_target(layout, self.shrink_to),
+            force_zero=None if self.force_zero is None else _mask(layout, self.force_zero),
+            unpenalized=_columns(layout, self.unpenalized, "unpenalized"),
+            weights=weights,
+            refit=self.refit,
+            tol=self.tol,
+            max_iter=min(self.max_iter, 2**31 - 1),
+        )
+
+
+def _columns(layout: Layout, names: Any, what: str) -> Any:
+    marked = np.zeros(layout.shape[1], dtype=bool)
+    if names is not None:
+        for columns in columns_named(layout, [names] if isinstance(names, str) else names, what):
+            marked[columns] = True
+    return marked
+
+
+def _mask(layout: Layout, given: Any) -> Any:
+    is_list = isinstance(given, list | tuple | set) or np.ndim(given) == 1
+    if isinstance(given, str) or (is_list and all(isinstance(item, str) for item in given)):
+        return np.broadcast_to(_columns(layout, given, "force_zero"), layout.shape)
+    table = spread(layout, given, 0.0, "force_zero")
+    if not np.isin(table, (0, 1)).all():
+        raise ValueError("force_zero must hold True, where a coefficient is zero, and False")
+    return table == 1
