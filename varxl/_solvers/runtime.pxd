@@ -13,14 +13,19 @@ cdef extern from *:
     ctypedef void hot "VARXL_HOT void"
 
 
+# Apart from poll, because Cython takes the GIL on leaving any function that has Python locals.
+cdef inline int look_for_interrupt() except -1 with gil:
+    from varxl._solvers.interrupt import check_interrupt
+    check_interrupt()
+    return 0
+
+
 cdef inline int poll(double* work, double flops) except -1 nogil:
     """Count work done, and look for Ctrl-C a few times a second."""
     work[0] += flops
     if work[0] > 1e8:
         work[0] = 0
-        with gil:
-            from varxl._solvers.interrupt import check_interrupt
-            check_interrupt()
+        look_for_interrupt()
     return 0
 
 
