@@ -1,18 +1,36 @@
 """VARX-L: penalised vector autoregression with exogenous series."""
 
+from varxl import plot, simulate, solvers, testing
 from varxl._common import ConvergenceWarning, DataWarning, GridWarning, PluginWarning, VarxlWarning
+from varxl._data.files.reader import read_table
 from varxl._data.layout import Layout
+from varxl._data.trim import Trimmed, trim
 from varxl._driver.selection import Selection
 from varxl._evaluation.backtest import Backtest, backtest
+from varxl._evaluation.compare import Comparison, compare
+from varxl._models.auto import AutoVARXL
 from varxl._models.baselines import FactorModel, LeastSquaresVARX, RandomWalk, SampleMean
 from varxl._models.bgr import BGR
 from varxl._models.fit import Fit
 from varxl._models.intervals import Interval
+from varxl._models.levels import to_levels
 from varxl._models.model import Model
 from varxl._models.path import Path
 from varxl._models.responses import Responses
+from varxl._models.standard import standard_models
 from varxl._models.varxl import VARXL
 from varxl._penalties.grouping import Grouping
 from varxl._penalties.hooks import hookimpl
 from varxl._penalties.penalty import Penalty
 from varxl._penalties.registry import get_penalty, list_penalties
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BGR", "VARXL", "AutoVARXL", "Backtest", "Comparison", "ConvergenceWarning", "DataWarning",
+    "FactorModel", "Fit", "GridWarning", "Grouping", "Interval", "Layout", "LeastSquaresVARX",
+    "Model", "Path", "Penalty", "PluginWarning", "RandomWalk", "Responses", "SampleMean",
+    "Selection", "Trimmed", "VarxlWarning", "backtest", "compare", "get_penalty", "hookimpl",
+    "list_penalties", "plot", "read_table", "simulate", "solvers", "standard_models", "testing",
+    "to_levels", "trim",
+]

@@ -64,13 +64,13 @@ class PenalizedFamily(Family):
             self.target = np.where(options.force_zero, 0.0, self.target)
 
         groupings, free = zip(
-            *(_grouping(penalty, design.layout, options) for penalty in penalties), strict=True
+            *(effective_grouping(penalty, design.layout, options) for penalty in penalties), strict=True
         )
         if (np.array(free) != free[0]).any():
             raise ValueError("a penalty's variants must leave the same predictors unpenalised")
         self._free: Booleans = free[0]
         self._variants = [
-            _Variant(penalty, grouping, _solver(penalty, grouping))
+            _Variant(penalty, grouping, make_solver(penalty, grouping))
             for penalty, grouping in zip(penalties, groupings, strict=True)
         ]
         problem = next(self._problems(design, [sample])).problem
@@ -153,7 +153,7 @@ class PenalizedFamily(Family):
         return (1 - share) * solutions + share * np.array(refits)
 
 
-def _grouping(penalty: Penalty, layout: Layout, options: Options) -> tuple[Grouping, Booleans]:
+def effective_grouping(penalty: Penalty, layout: Layout, options: Options) -> tuple[Grouping, Booleans]:
     """The grouping of the penalised predictors, and which predictors are left free."""
     grouping = penalty.grouping(layout)
     if not isinstance(grouping, Grouping) or grouping.shape != layout.shape:
@@ -183,7 +183,7 @@ def _grouping(penalty: Penalty, layout: Layout, options: Options) -> tuple[Group
     return (grouping._of_columns(~free) if free.any() else grouping), free
 
 
-def _solver(penalty: Penalty, grouping: Grouping) -> Solver:
+def make_solver(penalty: Penalty, grouping: Grouping) -> Solver:
     solver = penalty.solver(grouping)
     if not callable(getattr(solver, "solve", None)):
         raise TypeError(f"{type(penalty).__name__}.solver gave {solver!r}, which has no solve()")

@@ -20,6 +20,7 @@ from varxl._driver.threads import blas_threads, count_threads
 from varxl._memory import check_memory
 from varxl._models.fit import Fit
 from varxl._models.intervals import Interval, make_interval
+from varxl._models.summary import describe_choice
 from varxl._penalties.solvers import is_wide
 
 
@@ -42,6 +43,15 @@ class Job(NamedTuple):
     driver: Driver
     t1: int
     t2: int
+
+
+class _Step(NamedTuple):
+    """One horizon of a direct forecast."""
+
+    values: Floats
+    errors: Floats
+    choice: str
+    notes: list[Warning]
 
 
 class Model(ABC):
@@ -119,12 +129,19 @@ class Model(ABC):
         Interval
         """
         check_number("level", level, 0, 1, strict=True)
-        forecast, errors = self._direct(make_dataset(y, x), steps, x_future, with_errors=True)
-        return make_interval(forecast, np.concatenate(errors, axis=1), level)
+        return self._direct_interval(make_dataset(y, x), steps, level, x_future)[0]
+
+    def _direct_interval(
+        self, data: Dataset, steps: int, level: float, x_future: "Table | None"
+    ) -> tuple[Interval, list[str]]:
+        """The intervals, and in words what was chosen at each horizon."""
+        forecast, results = self._direct(data, steps, x_future, with_errors=True)
+        errors = np.concatenate([result.errors for result in results], axis=1)
+        return make_interval(forecast, errors, level), [result.choice for result in results]
 
     def _direct(
         self, data: Dataset, steps: int, x_future: "Table | None", with_errors: bool
-    ) -> tuple[pd.DataFrame, list[Floats]]:
+    ) -> tuple[pd.DataFrame, list[_Step]]:
         steps = check_count("steps", steps, 1)
         setup = self._setup(data)
         _needs(setup, steps, steps, evaluates=False).split(len(data), None, None)
@@ -133,9 +150,9 @@ class Model(ABC):
             delayed(_forecast_one)(self, data, horizon, future, with_errors)
             for horizon in range(1, steps + 1)
         )
-        rows, errors, notes = zip(*results, strict=True)
-        warn([*data.notes, *(note for group in notes for note in group)])
-        return data.frame(np.array(rows), data.calendar.ahead(steps)), list(errors)
+        warn([*data.notes, *(note for result in results for note in result.notes)])
+        values = np.array([result.values for result in results])
+        return data.frame(values, data.calendar.ahead(steps)), results
 
     def _fit(self, data: Dataset, horizon: int) -> Fit:
         driver, t1, t2 = self._job(data, horizon)
@@ -196,10 +213,11 @@ def _needs(setup: Setup, horizon: int, lead: int, evaluates: bool, validates: bo
 
 def _forecast_one(
     model: Model, data: Dataset, horizon: int, future: Floats, with_errors: bool
-) -> tuple[Floats, Floats | None, list[Warning]]:
+) -> _Step:
     fit = model._fit(data, horizon)
-    errors, notes = fit._past_errors(1) if with_errors else (None, [])
-    return fit._values_ahead(data, future, 1)[0], errors, [*fit._notes, *notes]
+    errors, notes = fit._past_errors(1) if with_errors else (np.empty(0), [])
+    values = fit._values_ahead(data, future, 1)[0]
+    return _Step(values, errors, describe_choice(fit.chosen), [*fit._notes, *notes])
 
 
 def _check_memory(setup: Setup, rows: int, threads: int) -> None:

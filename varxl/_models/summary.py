@@ -30,6 +30,14 @@ def summarize(fit: "Fit") -> str:
     return "\n".join([*lines, "", _text(_equations(fit), index=True)])
 
 
+def describe_choice(chosen: pd.DataFrame) -> str:
+    """In a line: the value of λ, or the weight of each penalty in a blend."""
+    if "penalty" in chosen:
+        weights = chosen.groupby("penalty")["weight"].sum().sort_values(ascending=False)
+        return ", ".join(f"{weight:.0%} {name}" for name, weight in weights.items())
+    return ", ".join(f"λ = {lam:.4g}" for lam in chosen.get("lam", []))
+
+
 def _equations(fit: "Fit") -> pd.DataFrame:
     design, estimate = fit._driver.design, fit._estimate
     rows = design.sample(len(design.data)).rows

@@ -45,3 +45,11 @@ class Penalty(ABC):
     def variants(self) -> Sequence["Penalty"]:
         """Return the penalties that validation chooses among, each with its own grid of λ."""
         return (self,)
+
+    def example_layouts(self) -> Sequence[Layout]:
+        """Return the layouts that `check_penalty` tries. Override it if you need certain names."""
+        return (
+            Layout(("y1", "y2", "y3"), ("x1", "x2"), p=3, s=2),
+            Layout(("y1", "y2", "y3", "y4"), (), p=2, s=0),
+            Layout(("y1",), ("x1",), p=2, s=2),
+        )

@@ -1,0 +1,62 @@
+"""Numbers as people write them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from varxl._common import Floats
+
+_MISSING = frozenset(
+    {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "<na>"}
+    | {"#n/a", "#na", "#nv", "null", "none", "nd"}
+)
+_WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf}
+_SPACES = " \xa0\u2009\u202f'’"
+_PLAIN = re.compile(r"[-+0-9.eE]*")
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    point = re.escape(decimal)
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+(?:{point}\d*)?"
+    lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}(?:{point}\d*)?"
+    plain = rf"(?:\d+(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?"
+    return re.compile(rf"[-+]?(?:{plain}|{grouped}|{lakhs})", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_CLEANERS = {
+    ".": str.maketrans("", "", "," + _SPACES),
+    ",": str.maketrans(",", ".", "." + _SPACES),
+}
+
+
+def is_missing(text: str) -> bool:
+    """Whether `text` marks a missing value."""
+    return text.lower() in _MISSING
+
+
+def is_number(text: str) -> bool:
+    """Whether `text` is a number with either decimal mark."""
+    return _read(text, ".") is not None or _read(text, ",") is not None
+
+
+def read_numbers(texts: Sequence[str], decimal: str) -> tuple[Floats, list[int]]:
+    """Return the values, NaN where missing, and the positions that are not numbers."""
+    if decimal == "." and _PLAIN.fullmatch("".join(texts)):
+        try:
+            return np.array([text or "nan" for text in texts], dtype=np.float64), []
+        except ValueError:
+            pass
+    values = [np.nan if is_missing(text) else _read(text, decimal) for text in texts]
+    faults = [position for position, value in enumerate(values) if value is None]
+    return np.array(values, dtype=np.float64), faults
+
+
+def _read(text: str, decimal: str) -> float | None:
+    text = text.replace("−", "-").replace("–", "-")
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    if _PATTERNS[decimal].fullmatch(text):
+        return float(text.translate(_CLEANERS[decimal]))
+    return _WORDS.get(text.lower())

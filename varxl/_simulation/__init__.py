@@ -1,0 +1,1 @@
+"""Stationary VARX data, the paper's scenarios, and Monte Carlo studies."""

@@ -1,0 +1,114 @@
+"""An sktime forecaster, from the `sktime` extra."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import import_extra
+from varxl._models.auto import AutoVARXL
+from varxl._models.fit import Fit
+from varxl._models.model import Model
+from varxl._models.varxl import VARXL
+
+__all__ = ["VARXLForecaster"]
+
+_Base: Any = import_extra("sktime.forecasting.base", "sktime").BaseForecaster
+
+
+class VARXLForecaster(_Base):  # type: ignore[misc]
+    """Any varxl model as an sktime forecaster, with a direct fit for each step of the horizon.
+
+    Only lags of X are used, so `predict` needs no future X.
+
+    Parameters
+    ----------
+    model : varxl.Model, optional
+        By default ``AutoVARXL(p=4)``.
+
+    Examples
+    --------
+    >>> import varxl
+    >>> from varxl.sktime import VARXLForecaster
+    >>> y = varxl.simulate.scenario(4, seed=0).y
+    >>> VARXLForecaster(varxl.VARXL(p=4, lam=5)).fit(y, fh=[1, 2]).predict().shape
+    (2, 5)
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "varxl",
+        "maintainers": "varxl",
+        "y_inner_mtype": "pd.DataFrame",
+        "X_inner_mtype": "pd.DataFrame",
+        "requires-fh-in-fit": False,
+        "capability:multivariate": True,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": False,
+        "capability:insample": False,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": False,
+        "capability:update": True,
+    }
+
+    def __init__(self, model: Model | None = None) -> None:
+        self.model = model
+        super().__init__()
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> "VARXLForecaster":
+        if getattr(self.model, "contemporaneous", False):
+            raise ValueError("this forecaster uses only lags of X; set contemporaneous=False")
+        self._past_y, self._past_x = y, X
+        self.fits_ = {step: self._fit_step(step) for step in self._steps(fh)}
+        return self
+
+    def _update(
+        self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
+    ) -> "VARXLForecaster":
+        if self._past_x is not None:
+            if X is None:
+                raise ValueError("the forecaster was fitted with X, so newer rows of y need X too")
+            self._past_x = X.combine_first(self._past_x)[self._past_x.columns]
+        self._past_y = y.combine_first(self._past_y)[self._past_y.columns]
+        if update_params:
+            self.fits_ = {step: self._fit_step(step) for step in self.fits_}
+        return self
+
+    def _predict(self, fh: Any, X: pd.DataFrame | None = None) -> pd.DataFrame:
+        rows = [fit.forecast(**self._known()) for fit in self._fits(fh)]
+        return pd.DataFrame(np.vstack(rows), fh.to_absolute_index(self.cutoff), self._past_y.columns)
+
+    def _predict_interval(
+        self, fh: Any, X: pd.DataFrame | None, coverage: list[float]
+    ) -> pd.DataFrame:
+        bounds = [
+            [
+                np.vstack([interval.lower, interval.upper])
+                for interval in (fit.forecast_interval(level=c, **self._known()) for c in coverage)
+            ]
+            for fit in self._fits(fh)
+        ]
+        values = np.transpose(bounds, (0, 3, 1, 2)).reshape(len(bounds), -1)
+        columns = self._get_columns(method="predict_interval", coverage=coverage)
+        return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), columns)
+
+    def _steps(self, fh: Any) -> list[int]:
+        return [] if fh is None else [int(step) for step in fh.to_relative(self.cutoff)]
+
+    def _fits(self, fh: Any) -> list[Fit]:
+        return [self.fits_.get(step) or self._fit_step(step) for step in self._steps(fh)]
+
+    def _fit_step(self, step: int) -> Fit:
+        return (self.model or AutoVARXL(p=4)).fit(horizon=step, **self._known())
+
+    def _known(self) -> dict[str, Any]:
+        """The rows up to the cutoff. sktime keeps the calendar, so ours is a plain count."""
+        y = self._past_y.loc[: self.cutoff[0]]
+        x = None if self._past_x is None else self._past_x.loc[y.index].reset_index(drop=True)
+        if x is not None:
+            x = x.rename(columns=lambda name: f"X {name}" if name in y.columns else name)
+        return {"y": y.reset_index(drop=True), "x": x}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return small settings for sktime's own checks."""
+        return [{"model": VARXL(p=1, lam=1.0)}, {"model": VARXL(p=2, penalty="basic", lam=0.5)}]
