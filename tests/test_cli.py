@@ -1,0 +1,125 @@
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import varxl
+from varxl._cli.main import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch, y, x):
+    monkeypatch.chdir(tmp_path)
+    y.join(x).to_csv("data.csv", index_label="date")
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_the_file_alone_is_enough(run, y, x):
+    y.iloc[:2, 0] = np.nan
+    y.join(x).to_csv("data.csv")
+    status, out, err = run("forecast", "data.csv")
+    expected = varxl.AutoVARXL(4).forecast(y.join(x)[2:], steps=4)
+    assert status == 0
+    assert f"{expected.loc['2015Q4', 'oil']:.6g}" in out
+    assert "dropped 2 of the rows" in err
+    assert "AutoVARXL chose" in err
+
+
+def test_options_pick_the_model(run, y, x):
+    options = ["-y", "cpi,gdp", "-x", "fx", "-p", 2, "-s", 1, "--penalty", "lag", "--steps", 2]
+    status, out, _ = run("forecast", "data.csv", *options, "--coverage", 0.5, "-o", "-")
+    model = varxl.VARXL(2, s=1, penalty="lag")
+    expected = model.forecast_interval(y[["cpi", "gdp"]], x[["fx"]], 2, level=0.5).to_frame()
+    assert status == 0
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(out), index_col=[0, 1]), expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["absent.csv"], "does not exist"),
+        (["data.csv", "-y", "gpd"], "Did you mean 'gdp'"),
+        (["data.csv", "--penalty", "lagg"], "Did you mean 'lag'"),
+        (["data.csv", "-p", 50], "too few rows"),
+        (["data.csv", "--steps", 0], "--steps"),
+        (["data.csv", "--transform"], "no codes"),
+        (["data.csv", "--plot", "absent/a.png"], "no folder"),
+        (["data.csv", "--plot", "a.doc"], ".png"),
+        (["data.csv", "-o", "data.csv"], "is the input"),
+    ],
+)
+def test_an_error_is_one_line_and_spares_the_output(arguments, cause, run, tmp_path):
+    (tmp_path / "out.csv").write_text("precious")
+    status, out, err = run("forecast", "-o", "out.csv", *arguments)
+    assert status != 0
+    assert not out
+    assert err.splitlines()[-1].startswith("error: ")
+    assert cause in err.splitlines()[-1]
+    assert (tmp_path / "out.csv").read_text() == "precious"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["data.csv", "out.csv"]
+
+
+def test_names_stay_text(run, y, tmp_path):
+    y.set_axis(["=A1", r"$\bad$ €", "@x"], axis=1).to_csv("data.csv")
+    assert run("forecast", "data.csv", "--penalty", "basic", "-o", "a.csv", "--plot", "a.svg")[0] == 0
+    assert list(pd.read_csv("a.csv")["series"][:3]) == ["'=A1", r"$\bad$ €", "'@x"]
+    assert r"$\bad$" in (tmp_path / "a.svg").read_text(encoding="utf-8")
+
+
+def test_simulate_then_compare(run):
+    assert run("simulate", "--scenario", 2, "--rows", 90, "--seed", 4, "-o", "s.csv")[0] == 0
+    data = varxl.simulate.scenario(2, 90, 4)
+    pd.testing.assert_frame_equal(varxl.read_table("s.csv"), data.y.join(data.x))
+    options = ["-y", "y1,y2,y3,y4,y5", "--models", "lag,mean", "-j", 1, "--plot", "c.png"]
+    assert run("compare", "s.csv", *options, "-o", "c.csv")[0] == 0
+    table = pd.read_csv("c.csv", index_col="model")
+    expected = varxl.backtest(varxl.VARXL(4, penalty="lag"), data.y, data.x).msfe
+    assert table.loc["lag", "msfe"] == pytest.approx(expected)
+    assert list(table["in_mcs"]) == [True, False]
+
+
+def test_penalties_and_demo(run):
+    listed = [line.split()[0] for line in run("penalties")[1].splitlines()]
+    assert listed == list(varxl.list_penalties())
+    status, out, _ = run("demo")
+    assert status == 0
+    assert "endogenous_first" in out
+    assert "2010Q3" in out
+
+
+def test_fred_qd_to_levels_in_one_command(run, data_folder):
+    path = data_folder / "fred_qd.csv"
+    status, out, err = run("forecast", path, "-y", "GDPC1,CPIAUCSL,FEDFUNDS", "-o", "-")
+    table = pd.read_csv(io.StringIO(out), index_col=[0, 1])
+    assert status == 0
+    assert "173 exogenous" in err
+    assert list(table.index.unique(0)) == ["2022Q2", "2022Q3", "2022Q4", "2023Q1"]
+    assert ((table["lower"] < table["forecast"]) & (table["forecast"] < table["upper"])).all()
+    last = varxl.read_table(path).iloc[-1][["GDPC1", "CPIAUCSL", "FEDFUNDS"]]
+    np.testing.assert_allclose(table.loc["2022Q2", "forecast"], last, rtol=0.05, atol=1)
+
+
+def test_importing_loads_no_extra():
+    extras = "{'matplotlib', 'arch', 'statsmodels', 'sktime', 'dask', 'distributed', 'openpyxl'}"
+    script = f"import sys, varxl; print({extras} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("module", "arguments"),
+    [("matplotlib", ["forecast", "--plot", "a.png"]), ("arch.bootstrap", ["compare"])],
+)
+def test_a_missing_extra_gives_the_command(module, arguments, run, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    status, _, err = run(*arguments, "data.csv")
+    assert status == 1
+    assert f"pip install {module.split('.')[0]}" in err

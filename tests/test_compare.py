@@ -1,0 +1,61 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from arch.bootstrap import MCS
+
+import varxl
+from varxl import VARXL
+
+MODELS = {"lasso": VARXL(2, penalty="basic"), "mean": varxl.SampleMean(), "walk": varxl.RandomWalk()}
+
+
+@dataclass(frozen=True)
+class Broken(varxl.Penalty):
+    def grouping(self, layout):
+        raise RuntimeError("no groups today")
+
+
+def test_the_table(y, x):
+    result = varxl.compare(MODELS, y, x, horizon=2, benchmark="walk", seed=3)
+    table, losses = result.table, result.losses
+    assert table.loc["lasso", "msfe"] == varxl.backtest(MODELS["lasso"], y, x, 2).msfe
+    np.testing.assert_allclose(table["relative_msfe"], losses.mean() / losses["walk"].mean())
+    np.testing.assert_allclose(result.losses_by_series.sum(), table["msfe"])
+    options = {"cov_type": "HAC", "cov_kwds": {"maxlags": 1, "use_correction": True}}
+    error = sm.OLS(losses["lasso"].to_numpy(), np.ones(19)).fit(**options).bse[0]
+    assert table.loc["lasso", "msfe_se"] == pytest.approx(error)
+    assert table.loc["walk", "relative_msfe_se"] == 0
+    mcs = MCS(losses, 0.15, 5000, method="R", seed=np.random.default_rng(3))
+    mcs.compute()
+    np.testing.assert_allclose(table["mcs_pvalue"], mcs.pvalues["Pvalue"][table.index])
+    assert set(table.index[table["in_mcs"]]) == set(mcs.included)
+
+
+@pytest.mark.parametrize("others", [{}, MODELS])
+def test_equal_losses_share_a_p_value(others, y):
+    twins = {name: VARXL(2, penalty=name, lam=1e9) for name in ("basic", "lag")}
+    pvalues = varxl.compare(twins | others, y, n_draws=200).table["mcs_pvalue"]
+    assert pvalues["basic"] == pvalues["lag"]
+    assert pvalues.max() == 1
+
+
+def test_one_failure_loses_no_other_row(y):
+    with pytest.warns(varxl.VarxlWarning, match="bad failed: RuntimeError: no groups"):
+        result = varxl.compare({"bad": VARXL(1, penalty=Broken()), **MODELS}, y, n_draws=200)
+    assert list(result.errors) == ["bad"]
+    assert not result.table.loc["bad", "in_mcs"]
+    pd.testing.assert_frame_equal(result.table[1:], varxl.compare(MODELS, y, n_draws=200).table)
+    with pytest.raises(ValueError, match="too few rows"):
+        varxl.compare(MODELS, y[:1])
+
+
+def test_workers_give_the_same_table_and_their_warnings(y, x):
+    models = MODELS | {"short": VARXL(2, max_iter=1, tol=1e-12)}
+    tables = []
+    for n_jobs in (1, 2):
+        with pytest.warns(varxl.ConvergenceWarning, match="short: "):
+            tables.append(varxl.compare(models, y, x, n_draws=200, n_jobs=n_jobs).table)
+    pd.testing.assert_frame_equal(*tables)

@@ -1,0 +1,50 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import varxl
+from varxl import plot
+
+NAMES = [r"$\bad$", "US$ to C$", "_x"]
+
+
+@pytest.fixture
+def fit(y, x):
+    yield varxl.VARXL(2, penalty="basic").fit(y.set_axis(NAMES, axis=1), x)
+    for number in plt.get_fignums():
+        plt.figure(number).canvas.draw()  # fails if a name is read as mathematics
+    plt.close("all")
+
+
+def test_coefficients(fit):
+    ax = plt.subplots()[1]
+    assert plot.coefficients(fit, ax) is ax
+    np.testing.assert_array_equal(ax.images[0].get_array().mask, fit.coef == 0)
+    assert [label.get_text() for label in ax.get_yticklabels()] == NAMES
+
+
+def test_validation(fit):
+    ax = plot.validation(fit)
+    np.testing.assert_array_equal(ax.lines[0].get_xydata(), fit.validation[["lam", "loss"]])
+    assert ax.collections[-1].get_offsets()[0, 0] == fit.lam
+
+
+def test_forecast(fit, y):
+    interval = fit.forecast_interval()
+    axes = plot.forecast(interval, y.set_axis(NAMES, axis=1))
+    assert [ax.get_title() for ax in axes] == NAMES
+    assert axes[1].lines[-1].get_ydata()[0] == interval.forecast.iloc[0, 1]
+    with pytest.raises(ValueError, match="3 axes"):
+        plot.forecast(interval, ax=axes[0])
+
+
+def test_responses(fit):
+    responses = fit.impulse_responses(4, level=0.9, n_draws=5)
+    ax = plot.responses(responses, NAMES[0], NAMES[1])
+    np.testing.assert_array_equal(ax.lines[-1].get_ydata(), responses.estimate[NAMES[0], NAMES[1]])
+
+
+def test_comparison(fit, y):
+    result = varxl.compare({NAMES[0]: fit.model, "mean": varxl.SampleMean()}, y, n_draws=50)
+    points = plot.comparison(result).collections[-1].get_offsets()[:, 0]
+    assert sorted(points) == sorted(result.table["relative_msfe"])
