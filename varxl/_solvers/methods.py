@@ -6,6 +6,7 @@ import numpy as np
 
 from varxl._common import Floats, Integers
 from varxl._solvers import block, coordinate, gradient, nesting, splitting
+from varxl._solvers.interrupt import check_interrupt
 from varxl._solvers.quadratic import Quadratic, gap
 from varxl._solvers.tree import GroupTree
 from varxl._solvers.whiten import whitener
@@ -131,6 +132,7 @@ def block_method(task: Task) -> tuple[int, Floats, Floats]:
     corr = np.ascontiguousarray(cross.T - coef @ gram)
     iterations = 0
     while True:
+        check_interrupt()  # a round may be too short for the kernel's own polling
         iterations += blocks.descend(coef, corr, task.max_iter - iterations)
         point, slope = coef.T.copy(), corr.T.copy()
         reached = gap(tree, task.lam, problem._total, cross, point, slope, point, slope)

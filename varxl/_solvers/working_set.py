@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varxl._common import Floats, Integers
+from varxl._solvers.interrupt import check_interrupt
 from varxl._solvers.problem import Problem, Report
 from varxl._solvers.quadratic import gap as duality_gap
 from varxl._solvers.tree import GroupTree
@@ -63,6 +64,7 @@ def solve_screened(
     target = 0.45 * tol * total  # a little under the tolerance, to leave room for rounding
     iterations, gap = 0, np.inf
     while iterations < max_iter and not gap <= tol:
+        check_interrupt()
         entering = tree.prox(dual_corr, _NEARLY_ACTIVE * lam)
         urgency = np.einsum("ij,ij->i", entering, entering) * ~working
         del entering

@@ -79,18 +79,26 @@ def _find_header(rows: list[Row]) -> int:
     width = widths[len(widths) // 2]
     first = next(i for i, row in enumerate(head) if kinds[i] and len(row.cells) >= width)
     before = [i for i in range(first) if not kinds[i]]
-    wide = [i for i in before if len(head[i].cells) >= width]
-    if wide:
+    if wide := [i for i in before if len(head[i].cells) >= width]:
         return wide[-1]
-    label, below = head[first].cell(0), head[first + 1 : first + 2]
-    if below and is_data(Row(0, [below[0].cell(0) or "?"])) and not is_data(Row(0, [label or "?"])):
-        return first  # names that are numbers, over a column of dates
+    if _has_numbers_for_names(head[first], head[first + 1 :]):
+        return first
     if before:
         return before[-1]
     raise ValueError(
         f"line {head[first].line} holds numbers, and no header comes before it; "
         "add a row that names the series"
     )
+
+
+def _has_numbers_for_names(row: Row, below: list[Row]) -> bool:
+    """Whether the first column that is in use has no value in this row, and one in the last."""
+    if not below or _role(row):
+        return False
+    column, value = next((i, cell) for i, cell in enumerate(below[-1].cells) if cell)
+    label = row.cell(column)
+    is_value = looks_like_date(label) or is_number(label) or (label and is_missing(label))
+    return not is_value and (looks_like_date(value) or is_number(value))
 
 
 def find_dates(sheet: Sheet, dayfirst: bool | None) -> tuple[pd.Index | None, list[int]]:

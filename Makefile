@@ -1,0 +1,47 @@
+# Each target makes what it needs in .venv. It takes Python 3.11 or later and a C compiler.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+KERNELS := $(wildcard varxl/_solvers/*.pyx varxl/_solvers/*.pxd)
+ifdef VARXL_DATA
+override VARXL_DATA := $(abspath $(VARXL_DATA))
+export VARXL_DATA
+endif
+
+.PHONY: demo test lint docs bench adelie paper clean
+
+demo: .venv/has-demo
+	$(BIN)/varxl demo
+
+test: .venv/has-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(KERNELS) plugins/*/*/*.pyx
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/has-dev
+	$(BIN)/mkdocs build --strict
+
+bench: .venv/has-dev
+	cd asv_bench && $(BIN)/python -m benchmarks.report $(JOBS)
+
+# adelie needs an older NumPy, so it lives apart. Once it is there, the benchmarks include it.
+adelie:
+	$(PYTHON) -m venv .venv-adelie
+	.venv-adelie/bin/python -m pip install --quiet adelie
+
+paper: .venv/has-compare
+	$(BIN)/python replication/run.py $(PARTS)
+
+clean:
+	rm -rf .venv .venv-adelie build dist site *.egg-info varxl/_solvers/*.so
+
+# An editable install compiles the extensions, so it is repeated when their sources change.
+.venv/has-%: pyproject.toml setup.py $(KERNELS)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(PIP) --editable ".[$*]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Benchmarks for asv, and the table that `make bench` prints."""

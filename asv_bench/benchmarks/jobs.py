@@ -1,0 +1,86 @@
+"""The data and the jobs that benchmarks share."""
+
+import os
+import time
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
+
+import varxl
+
+PAPER = ["basic", "lag", "own_other", "sparse_lag", "sparse_own_other", "endogenous_first"]
+HIERARCHICAL = ["hlag_componentwise", "hlag_elementwise", "hlag_own_other"]
+LAGS = 4
+
+warnings.simplefilter("ignore", varxl.GridWarning)
+warnings.simplefilter("error", varxl.ConvergenceWarning)  # a fit that fails is not a fast one
+
+
+class Job(NamedTuple):
+    y: np.ndarray
+    x: np.ndarray | None
+    t1: int
+    t2: int
+    sectors: list[str] | None = None
+
+    def backtest(self, model):
+        return varxl.backtest(model, self.y, self.x, t1=self.t1, t2=self.t2, scale_errors=False)
+
+    def model(self, name, **options):
+        """A penalty's name, or "sectors" or "auto"."""
+        if name == "auto":
+            return varxl.AutoVARXL(LAGS, standardize=False, **options)
+        if name == "sectors":
+            if name not in varxl.list_penalties():
+                raise NotImplementedError("varxl-sectors is not installed")
+            k, m = self.y.shape[1], self.x.shape[1]
+            names = [f"y{i + 1}" for i in range(k)] + [f"x{i + 1}" for i in range(m)]
+            sectors = self.sectors or [i % 13 for i in range(k + m)]
+            name = varxl.get_penalty(name, sectors=dict(zip(names, sectors, strict=True)))
+        return varxl.VARXL(LAGS, penalty=name, standardize=False, **options)
+
+
+def sizes(values):
+    """All of them; or only the first, to prove that the benchmarks run."""
+    return values[:1] if os.environ.get("VARXL_BENCH_SMALL") else values
+
+
+def simulated(rows, k, m=0):
+    """Persistent series with common factors, since correlation is what makes solvers slow."""
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal((rows, k + m))
+    values += lfilter([0.4], [1, -0.7], rng.standard_normal((rows, 3)), axis=0) @ rng.normal(size=(3, k + m))
+    values = _standardized(lfilter([1], [1, -0.3], values, axis=0))
+    return Job(values[:, :k], values[:, k:] if m else None, rows // 3, 2 * rows // 3)
+
+
+def load(name):
+    """A job by name. asv takes NotImplementedError to mean that it should skip."""
+    if name in ("simulated", "100x1000"):
+        return simulated(195, 20, 20) if name == "simulated" else simulated(1000, 100)
+    if "VARXL_DATA" not in os.environ:
+        raise NotImplementedError("VARXL_DATA is not set")
+    folder = Path(os.environ["VARXL_DATA"])
+    table = varxl.read_table(folder / "stock_watson.csv")
+    values, (k, n) = _standardized(table.to_numpy()), {"medium": (20, 40), "large": (40, 168)}[name]
+    sector = dict(np.loadtxt(folder / "stock_watson_sectors.csv", str, delimiter=","))
+    return Job(values[:, :k], values[:, k:n], 69, 134, [sector[name] for name in table.columns[:n]])
+
+
+def timed(call, budget=8.0):
+    """The least time, on one BLAS thread, of as many as five runs within `budget`; and the result."""
+    times = []
+    with threadpool_limits(1):
+        while len(times) < len(sizes(range(5))) and sum(times) < budget:
+            start = time.perf_counter()
+            result = call()
+            times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def _standardized(values):
+    return (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
