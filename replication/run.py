@@ -46,7 +46,9 @@ def exercise(title, y, x, random_walk=False):
     t1, t2 = (y.index.get_loc(quarter) + 1 for quarter in ("1976Q2", "1992Q3"))
     benchmark, columns = "random_walk" if random_walk else "mean", {}
     for h in HORIZONS:
-        table = varxl.compare(models, y, x, h, t1, t2, scale_errors=False, benchmark=benchmark).table
+        table = varxl.compare(
+            models, y, x, h, t1, t2, scale_errors=False, benchmark=benchmark
+        ).table
         stars = table["in_mcs"].map({True: "*", False: ""})
         columns[f"h={h}"] = table["relative_msfe"].map("{:.4f}".format) + stars
         columns[f"sparsity, h={h}"] = table["sparsity"].map("{:.2f}".format)

@@ -22,7 +22,9 @@ def run_page(page):
                 count += 1
                 continue
             for line in re.findall(r"^varxl .*", code, re.M):
-                subprocess.run([sys.executable, "-m", *shlex.split(line, comments=True)], check=True)
+                subprocess.run(
+                    [sys.executable, "-m", *shlex.split(line, comments=True)], check=True
+                )
                 count += 1
     return count
 

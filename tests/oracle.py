@@ -37,13 +37,21 @@ def penalty(name, b, p, m, s, alpha=None, gamma=None):
         alpha = 1 / (k + 1) if alpha is None else alpha
         return (1 - alpha) * penalty(name.removeprefix("sparse_"), b, p, m, s) + alpha * lasso
     if name == "endogenous_first":
-        rows = [(f[j], [g[j] for g in beta[i : i + 1]]) for i, f in enumerate(phi) for j in range(k)]
+        rows = [
+            (f[j], [g[j] for g in beta[i : i + 1]]) for i, f in enumerate(phi) for j in range(k)
+        ]
         return sum(norm(f, *g) + sum(map(norm, g)) for f, g in rows)
     if name == "elastic_net":
         return alpha * lasso + (1 - alpha) * cp.sum_squares(b) / 2
     if name == "lag_weighted":
         blocks = [*enumerate(phi, 1), *enumerate(beta, 1)]
         return sum(lag**gamma * cp.sum(cp.abs(block)) for lag, block in blocks)
+    if name.startswith("minnesota"):
+        weighted = [lag * cp.multiply(block, 6 - 5 * eye) for lag, block in enumerate(phi, 1)]
+        weighted = cp.hstack(weighted + [6 * lag * block for lag, block in enumerate(beta, 1)])
+        if name == "minnesota":
+            return cp.sum(cp.abs(weighted))
+        return cp.sum_squares(weighted) / 2 + np.sqrt(k) / 50 * norm(weighted)
     return sum(norm(*chain[i:]) for chain in chains(name, phi, beta) for i in range(len(chain)))
 
 

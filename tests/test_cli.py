@@ -70,7 +70,9 @@ def test_an_error_is_one_line_and_spares_the_output(arguments, cause, run, tmp_p
 
 def test_names_stay_text(run, y, tmp_path):
     y.set_axis(["=A1", r"$\bad$ €", "@x"], axis=1).to_csv("data.csv")
-    assert run("forecast", "data.csv", "--penalty", "basic", "-o", "a.csv", "--plot", "a.svg")[0] == 0
+    assert (
+        run("forecast", "data.csv", "--penalty", "basic", "-o", "a.csv", "--plot", "a.svg")[0] == 0
+    )
     assert list(pd.read_csv("a.csv")["series"][:3]) == ["'=A1", r"$\bad$ €", "'@x"]
     assert r"$\bad$" in (tmp_path / "a.svg").read_text(encoding="utf-8")
 

@@ -9,7 +9,11 @@ from arch.bootstrap import MCS
 import varxl
 from varxl import VARXL
 
-MODELS = {"lasso": VARXL(2, penalty="basic"), "mean": varxl.SampleMean(), "walk": varxl.RandomWalk()}
+MODELS = {
+    "lasso": VARXL(2, penalty="basic"),
+    "mean": varxl.SampleMean(),
+    "walk": varxl.RandomWalk(),
+}
 
 
 @dataclass(frozen=True)

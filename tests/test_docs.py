@@ -8,7 +8,9 @@ import varxl
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WITH_EXAMPLES = [page for page in PAGES if re.search("^```python|^varxl ", page.read_text("utf-8"), re.M)]
+WITH_EXAMPLES = [
+    page for page in PAGES if re.search("^```python|^varxl ", page.read_text("utf-8"), re.M)
+]
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)

@@ -39,7 +39,7 @@ OPTIONS = {
     "per series": {"selection": {"per_series": True}},
     "iterated": {},
 }
-COUPLED = ["lag", "own_other", "sparse_lag", "sparse_own_other"]
+COUPLED = ["lag", "own_other", "sparse_lag", "sparse_own_other", "minnesota_ridge"]
 
 
 @pytest.mark.parametrize("option", OPTIONS)
@@ -68,7 +68,9 @@ def test_no_model_sees_past_its_origin(name, origin, y, x):
     model = varxl.standard_models(2).get(name) or varxl.AutoVARXL(2)
     before = backtest(model, y, x, 3).forecasts[: origin - 39]
     y.iloc[origin:], x.iloc[origin:] = y.iloc[origin:].cumsum() * 50, -7.0
-    pd.testing.assert_frame_equal(backtest(model, y, x, 3).forecasts[: origin - 39], before, check_exact=True)
+    pd.testing.assert_frame_equal(
+        backtest(model, y, x, 3).forecasts[: origin - 39], before, check_exact=True
+    )
 
 
 @pytest.mark.parametrize("horizon", [1, 3])
@@ -115,13 +117,18 @@ def test_rolling_equals_plain_refits(name, window, y, x):
 def test_an_iterated_backtest_iterates(y):
     model = VARXL(2, lam=5, standardize=False, tol=1e-12)
     test = backtest(model, y, horizon=4, t2=55, iterated=True)
-    np.testing.assert_allclose(test.forecasts.iloc[0], model.fit(y[:55]).forecast(4).iloc[-1], atol=1e-4)
+    np.testing.assert_allclose(
+        test.forecasts.iloc[0], model.fit(y[:55]).forecast(4).iloc[-1], atol=1e-4
+    )
 
 
 def validation_errors(y, x, lams, origins):
     models = [VARXL(2, penalty="basic", lam=lam, standardize=False, tol=1e-12) for lam in lams]
     return np.array(
-        [[y.iloc[t] - model.fit(y[:t], x[:t]).forecast().iloc[0] for model in models] for t in origins]
+        [
+            [y.iloc[t] - model.fit(y[:t], x[:t]).forecast().iloc[0] for model in models]
+            for t in origins
+        ]
     )
 
 
@@ -130,7 +137,10 @@ def validation_errors(y, x, lams, origins):
     [
         ({}, np.square),
         ({"loss": "absolute"}, np.abs),
-        ({"loss": "huber", "huber_delta": 1}, lambda e: np.where(abs(e) < 1, e**2 / 2, abs(e) - 0.5)),
+        (
+            {"loss": "huber", "huber_delta": 1},
+            lambda e: np.where(abs(e) < 1, e**2 / 2, abs(e) - 0.5),
+        ),
         ({"loss": lambda e: e.clip(0)}, lambda e: e.clip(0)),
     ],
 )
@@ -140,7 +150,9 @@ def test_losses_and_rules_by_hand(options, loss, y, x):
 
     def fit(**more):
         selection = Selection(start=24, every=3, **options, **more)
-        model = VARXL(2, penalty="basic", lam=lams, standardize=False, tol=1e-12, selection=selection)
+        model = VARXL(
+            2, penalty="basic", lam=lams, standardize=False, tol=1e-12, selection=selection
+        )
         return model.fit(y, x)
 
     total = losses.sum(axis=2)
@@ -164,12 +176,16 @@ def test_reselect_by_hand(y, x):
     test = backtest(model, y, x, t1=12, t2=14)
     assert len(set(picks)) > 1
     np.testing.assert_array_equal(test.lam, lams[picks])
-    np.testing.assert_allclose(test.actual - test.forecasts, errors[np.arange(2, 48), picks], atol=1e-8)
+    np.testing.assert_allclose(
+        test.actual - test.forecasts, errors[np.arange(2, 48), picks], atol=1e-8
+    )
 
 
 def test_leave_one_out_by_hand(y):
     selection = Selection(scheme="leave_one_out")
-    fit = VARXL(1, penalty="basic", lam=[0, 1e9], standardize=False, selection=selection).fit(y[:12])
+    fit = VARXL(1, penalty="basic", lam=[0, 1e9], standardize=False, selection=selection).fit(
+        y[:12]
+    )
     z, targets = oracle.regression(y[:12], None, 1, 0)
     for row, design in enumerate([np.ones((11, 1)), np.c_[np.ones(11), z]]):
         hat = design @ np.linalg.pinv(design)
@@ -178,7 +194,9 @@ def test_leave_one_out_by_hand(y):
 
 
 def test_refit_blends_least_squares_on_the_support(y, x):
-    plain, half = (VARXL(2, penalty="basic", lam=9, refit=r).fit(y, x).coef.to_numpy() for r in (0, 0.5))
+    plain, half = (
+        VARXL(2, penalty="basic", lam=9, refit=r).fit(y, x).coef.to_numpy() for r in (0, 0.5)
+    )
     z, targets = oracle.regression(y, x, 2, 2)
     for i, kept in enumerate(plain != 0):
         slopes = np.linalg.lstsq(np.c_[np.ones(58), z[:, kept]], targets[:, i], rcond=None)[0][1:]
@@ -193,7 +211,9 @@ def test_grids(y):
         ({"grid_size": 3, "grid_depth": 5, "spacing": "linear"}, [1, 0.6, 0.2]),
         ({"grid_size": 1}, [1 / 25]),
     ]:
-        np.testing.assert_allclose(VARXL(2, selection=Selection(**options)).path(y).lam / top, shares)
+        np.testing.assert_allclose(
+            VARXL(2, selection=Selection(**options)).path(y).lam / top, shares
+        )
 
 
 def test_ties_go_to_the_larger_lambda(y):

@@ -45,7 +45,9 @@ def test_any_form_reads_back(read, data):
     dates = frequency and pd.period_range("1959-01", periods=rows, freq=frequency, name="date")
     decimal, missing, pad = pick(".", ","), pick(".", ":", "NA", "#N/A"), pick("", " ")
     marks = str.maketrans({".": decimal, ",": pick("", " ", "." if decimal == "," else ",")})
-    cells = [[missing if np.isnan(v) else f"{v:,.2f}".translate(marks) for v in row] for row in values]
+    cells = [
+        [missing if np.isnan(v) else f"{v:,.2f}".translate(marks) for v in row] for row in values
+    ]
     header = [pad + name + pad for name in names]
     if frequency:
         form, end = pick(*DATE_FORMS[frequency], *DATE_FORMS["any"]), pick("start", "end")
@@ -83,7 +85,9 @@ def test_a_workbook_with_typed_cells_and_several_sheets(read):
     content = workbook([["Read me"]], rows, [["b"], [1], [2]])
     dates = pd.period_range("2001-01", periods=3, freq="M", name="when")
     with pytest.warns(varxl.DataWarning, match="read the sheet 'page 1', not 'page 2'"):
-        pd.testing.assert_frame_equal(read(content), pd.DataFrame({"a": 1.234, "2020": [1.0, 2, 3]}, dates))
+        pd.testing.assert_frame_equal(
+            read(content), pd.DataFrame({"a": 1.234, "2020": [1.0, 2, 3]}, dates)
+        )
     assert list(read(content, sheet="page 2")) == ["b"]
 
 
@@ -93,7 +97,11 @@ def test_a_workbook_with_typed_cells_and_several_sheets(read):
         ("year,quarter,a\n1959,4,1\n1960,1,2\n", ["1959Q4", "1960Q1"], [1, 2]),
         ("a,DATE\n1,195912\n2,196001\n", ["1959-12", "1960-01"], [1, 2]),
         (",a\n0,5\n1,6\n", ["0", "1"], [5, 6]),
-        ('"","day","a"\n"1","2020-01-30",5\n"2","2020-01-31",6\n', ["2020-01-30", "2020-01-31"], [5, 6]),
+        (
+            '"","day","a"\n"1","2020-01-30",5\n"2","2020-01-31",6\n',
+            ["2020-01-30", "2020-01-31"],
+            [5, 6],
+        ),
         ("a\n1500\n1520\n1490\n", ["0", "1", "2"], [1500, 1520, 1490]),
         ("a\n1,5\n2,25\n", ["0", "1"], [1.5, 2.25]),
         ("sep=;\nyear;a\n2000;(1,5)\n2001;−2\n", ["2000", "2001"], [-1.5, -2]),
@@ -133,7 +141,10 @@ def test_the_cause_is_named(content, cause, read):
 
 def test_options_settle_ambiguity(read):
     text = "date;a\n1/1/2000;1.234\n1/2/2000;2\n1/3/2000;3\n"
-    german, american = read(text, dayfirst=True, decimal=","), read(text, dayfirst=False, decimal=".")
+    german, american = (
+        read(text, dayfirst=True, decimal=","),
+        read(text, dayfirst=False, decimal="."),
+    )
     assert (str(german.index[1]), german["a"].iloc[0]) == ("2000-02", 1234)
     assert (american.index[1], american["a"].iloc[0]) == (pd.Timestamp(2000, 1, 2), 1.234)
 
@@ -162,7 +173,10 @@ def test_the_size_limit(tmp_path, read, monkeypatch):
 def fred_md():
     levels = 50 * np.exp(np.random.default_rng(0).normal(0.01, 0.01, (80, 7)).cumsum(axis=0))
     dates = pd.date_range("1959-01", periods=80, freq="MS")
-    rows = [f"{t.month}/1/{t.year}," + ",".join(map(str, row)) for t, row in zip(dates, levels, strict=True)]
+    rows = [
+        f"{t.month}/1/{t.year}," + ",".join(map(str, row))
+        for t, row in zip(dates, levels, strict=True)
+    ]
     return "\n".join(["sasdate,a,b,c,d,e,f,g", "Transform:,1,2,3,4,5,6,7", *rows, ",,,,,,,"])
 
 
@@ -180,7 +194,10 @@ def test_the_seven_codes_and_the_way_back(fred_md, read):
 
 
 def test_intervals_in_levels_add_up_the_errors():
-    walk = pd.DataFrame(np.random.default_rng(0).normal(0, 0.1, (400, 1)).cumsum(axis=0) * [1, 1], columns=["a", "b"])
+    walk = pd.DataFrame(
+        np.random.default_rng(0).normal(0, 0.1, (400, 1)).cumsum(axis=0) * [1, 1],
+        columns=["a", "b"],
+    )
     levels = walk.assign(b=np.exp(walk["b"]))
     growth = varxl.SampleMean().forecast_interval(walk.diff()[1:], steps=4)
     result = varxl.to_levels(growth, levels, {"a": 2, "b": 5})

@@ -75,7 +75,11 @@ def test_intervals_cover(direct):
     for seed in range(100):
         coef = varxl.simulate.random_coef(10, 2, density=0.15, seed=seed)
         y = varxl.simulate.generate(coef, 84, seed=seed).y
-        result = model.forecast_interval(y[:80], steps=4) if direct else model.fit(y[:80]).forecast_interval(4)
+        result = (
+            model.forecast_interval(y[:80], steps=4)
+            if direct
+            else model.fit(y[:80]).forecast_interval(4)
+        )
         hits.append((result.lower <= y[80:]) & (y[80:] <= result.upper))
     coverage = np.mean(hits, axis=(0, 2))[[0, 3]]
     assert ((coverage >= 0.86) & (coverage <= 0.94)).all(), coverage
@@ -119,7 +123,9 @@ def test_the_exogenous_response_is_the_change_in_the_forecast(y, x):
     pulse = x.copy()
     pulse.iloc[50, 0] += 1
     change = fit.forecast(6, pulse) - fit.forecast(6, x)
-    np.testing.assert_allclose(fit.impulse_responses(5, "exogenous").estimate["oil"], change, atol=1e-12)
+    np.testing.assert_allclose(
+        fit.impulse_responses(5, "exogenous").estimate["oil"], change, atol=1e-12
+    )
 
 
 def test_bootstrap_bands_match_the_asymptotic_ones():

@@ -88,7 +88,11 @@ def test_constants_late_dummies_and_multiples(name, y, x):
     y, x = y.assign(peg=7.3, twice=2 * y["gdp"]), x.assign(dummy=np.arange(60) > 57, zero=0)
     with pytest.warns(varxl.DataWarning, match="constant: 'peg', 'zero'"):
         interval = EVERY_MODEL[name].forecast_interval(y, x, 2)
-    for table in (interval.forecast, interval.upper, varxl.backtest(EVERY_MODEL[name], y, x).forecasts):
+    for table in (
+        interval.forecast,
+        interval.upper,
+        varxl.backtest(EVERY_MODEL[name], y, x).forecasts,
+    ):
         assert np.isfinite(table).all(axis=None)
         np.testing.assert_allclose(table["peg"], 7.3, rtol=1e-12)
 
@@ -98,7 +102,9 @@ def test_nothing_but_a_constant(name):
     np.testing.assert_allclose(EVERY_MODEL[name].forecast(np.full(30, 0.1), steps=2), 0.1)
 
 
-@pytest.mark.parametrize("dtype", ["int16", "float32", "bool", "Int64", "Float64", "boolean", object])
+@pytest.mark.parametrize(
+    "dtype", ["int16", "float32", "bool", "Int64", "Float64", "boolean", object]
+)
 def test_other_types_give_the_float64_result(dtype, y):
     whole = (y > 3) if "bool" in str(dtype) else (y * 20).round()
     expected = MODEL.fit(whole.astype(float)).coef

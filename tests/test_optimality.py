@@ -16,6 +16,8 @@ from varxl import VARXL
 
 ALL = [
     *((name, {}) for name in oracle.PAPER + oracle.HIERARCHICAL),
+    ("minnesota", {}),
+    ("minnesota_ridge", {}),
     ("sparse_lag", {"alpha": 0.7}),
     ("elastic_net", {"alpha": 0.4}),
     ("lag_weighted", {"gamma": 0.5}),
@@ -163,7 +165,7 @@ def test_a_target_is_in_the_users_units(y, x):
     assert fit.sparsity == 1
 
 
-@pytest.mark.parametrize("name", oracle.PAPER + oracle.HIERARCHICAL)
+@pytest.mark.parametrize("name", [*oracle.PAPER, *oracle.HIERARCHICAL, "minnesota_ridge"])
 @pytest.mark.parametrize("intercept", [True, False])
 def test_mask_and_unpenalized_predictors(name, intercept, y, x):
     y, x = y / y.std(), x / x.std()
@@ -186,7 +188,7 @@ def test_mask_and_unpenalized_predictors(name, intercept, y, x):
     )
 
 
-@pytest.mark.parametrize("name", ["basic", "lag", "sparse_own_other"])
+@pytest.mark.parametrize("name", ["basic", "lag", "sparse_own_other", "minnesota_ridge"])
 def test_weights(name, y, x):
     factors = np.tile([1, 1, 1, 2, 2, 2, 0.5, 3, 0.5, 3], (3, 1))
     weights = {"L2.gdp": 2, "L2.cpi": 2, "L2.rate": 2, "oil": 0.5, "fx": 3}

@@ -102,7 +102,9 @@ class Faulty(varxl.Penalty):
         return varxl.Grouping.from_labels(layout.lag)
 
     def lambda_max(self, problem, grouping):
-        return super().lambda_max(problem, grouping) * {"high": 1.05, "low": 0.95}.get(self.fault, 1)
+        return super().lambda_max(problem, grouping) * {"high": 1.05, "low": 0.95}.get(
+            self.fault, 1
+        )
 
     def solver(self, grouping):
         return FaultySolver(super().solver(grouping), self.fault)

@@ -42,7 +42,7 @@ def test_the_collinear_large_design_converges(name, horizon, jobs):
     for rows in (69, 195):
         path = MODELS[name].path(y[:rows], x[:rows], horizon)
         assert path.table["gap"].max() <= 1e-6
-        assert 0 < np.count_nonzero(path.coef[-1])
+        assert np.count_nonzero(path.coef[-1]) > 0
 
 
 def test_fred_qd_as_published(data_folder):

@@ -31,7 +31,9 @@ def test_a_long_series_has_the_implied_autocovariances():
         sample = values[lag:].T @ values[: len(values) - lag] / len(values)
         expected = (np.linalg.matrix_power(companion, lag) @ implied)[:3, :3]
         np.testing.assert_allclose(sample, expected, atol=0.04)
-    pd.testing.assert_frame_equal(varxl.VARXL(2, s=1, lam=0).fit(data.y, data.x).coef, data.coef, atol=0.015)
+    pd.testing.assert_frame_equal(
+        varxl.VARXL(2, s=1, lam=0).fit(data.y, data.x).coef, data.coef, atol=0.015
+    )
 
 
 def test_the_intercept_sets_the_mean():
@@ -57,7 +59,9 @@ def test_refusals(options, message):
 @pytest.mark.parametrize("pattern", ["basic", "lag", "own_other", "sparse_lag", "endogenous_first"])
 @pytest.mark.parametrize(("k", "m"), [(1, 0), (4, 3), (12, 0)])
 def test_random_coefficients_keep_their_pattern_at_any_radius(pattern, k, m):
-    low, high = (simulate.random_coef(k, 3, m=m, pattern=pattern, radius=r, seed=k) for r in (0.3, 0.95))
+    low, high = (
+        simulate.random_coef(k, 3, m=m, pattern=pattern, radius=r, seed=k) for r in (0.3, 0.95)
+    )
     assert [radius(low, 3), radius(high, 3)] == pytest.approx([0.3, 0.95])
     active = low.to_numpy() != 0
     np.testing.assert_array_equal(high != 0, active)
@@ -84,7 +88,9 @@ def test_a_study_averages_its_replications():
     draws = [simulate.scenario(3, seed=seed) for seed in result.runs["seed"].unique()]
     scores = [varxl.backtest(MODELS["lasso"], data.y, data.x).msfe for data in draws]
     expected = [np.mean(scores), np.std(scores, ddof=1) / 2, 4]
-    np.testing.assert_allclose(result.table.loc["lasso", ["msfe", "msfe_se", "replications"]], expected)
+    np.testing.assert_allclose(
+        result.table.loc["lasso", ["msfe", "msfe_se", "replications"]], expected
+    )
 
 
 @pytest.mark.parametrize("kills", [False, True])

@@ -17,7 +17,12 @@ import varxl
 from varxl import VARXL, Grouping, solvers
 from varxl._solvers.interrupt import stop_when
 
-SOLVERS = [solvers.CoordinateDescent, solvers.BlockDescent, solvers.ProximalGradient, solvers.Splitting]
+SOLVERS = [
+    solvers.CoordinateDescent,
+    solvers.BlockDescent,
+    solvers.ProximalGradient,
+    solvers.Splitting,
+]
 
 
 def nested_masks(rng, entries):
@@ -47,12 +52,16 @@ def test_prox_norm_and_dual_norm_of_any_nesting(seed):
 def test_overlapping_groups_are_named():
     layout = varxl.Layout(("a", "b"), (), p=1, s=0)
     rows = Grouping.from_labels(np.array(["top", "bottom"])[layout.row])
-    with pytest.raises(ValueError, match=r"group '(top|bottom)' .* and group '(left|right)' .*overlap"):
+    with pytest.raises(
+        ValueError, match=r"group '(top|bottom)' .* and group '(left|right)' .*overlap"
+    ):
         rows + Grouping.from_labels(np.array(["left", "right"])[layout.source])
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize(("shape", "lam"), [((3, 4), 1), ((2, 5), 1), ((2, 4), 0), ((2, 4), np.nan)])
+@pytest.mark.parametrize(
+    ("shape", "lam"), [((3, 4), 1), ((2, 5), 1), ((2, 4), 0), ((2, 4), np.nan)]
+)
 def test_a_misfit_is_an_error_and_not_a_crash(solver, shape, lam):
     problem = solvers.Problem(np.ones((5, 4)), np.ones((5, 2)))
     with pytest.raises(ValueError, match="expected λ > 0"):
@@ -62,7 +71,9 @@ def test_a_misfit_is_an_error_and_not_a_crash(solver, shape, lam):
 def hard_problem(k, d, n):
     rng = np.random.default_rng(0)
     design = rng.standard_normal((n, d)) + 3 * rng.standard_normal((n, 1))
-    return solvers.Problem(design, rng.standard_normal((n, k))), Grouping.elementwise(np.ones((k, d)))
+    return solvers.Problem(design, rng.standard_normal((n, k))), Grouping.elementwise(
+        np.ones((k, d))
+    )
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -95,7 +106,9 @@ threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
 model = varxl.VARXL(4, lam=1, tol=1e-300, max_iter=10**9, n_jobs={n_jobs})
 varxl.backtest(model, numpy.random.default_rng(0).standard_normal((2000, 60)))
 """
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    run = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=120
+    )
     assert run.returncode == -signal.SIGINT
     assert "KeyboardInterrupt" in run.stderr
 

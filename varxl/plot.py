@@ -92,8 +92,12 @@ def validation(result: Fit | Backtest, ax: "Axes | None" = None) -> "Axes":
         ax.fill_between(table["lam"], low, high, alpha=0.15, label="one standard error")
     chosen = result.chosen
     area = 20 + 100 * chosen["weight"] / chosen["weight"].max()
-    marks = ax.scatter(chosen["lam"], chosen["loss"], area, "none", edgecolors="black", label="chosen")
-    ax.set(xscale="log" if table["lam"].min() > 0 else "linear", xlabel="λ", ylabel="validation loss")
+    marks = ax.scatter(
+        chosen["lam"], chosen["loss"], area, "none", edgecolors="black", label="chosen"
+    )
+    ax.set(
+        xscale="log" if table["lam"].min() > 0 else "linear", xlabel="λ", ylabel="validation loss"
+    )
     legend = ax.legend(handles=None if len(curves) <= _MOST_LEGEND_ENTRIES else [marks], fontsize=8)
     for text in legend.get_texts():
         text.set_parse_math(False)
@@ -191,7 +195,9 @@ def comparison(result: Comparison, ax: "Axes | None" = None) -> "Axes":
     -------
     Axes
     """
-    table = result.table.dropna(subset="relative_msfe").sort_values("relative_msfe", ascending=False)
+    table = result.table.dropna(subset="relative_msfe").sort_values(
+        "relative_msfe", ascending=False
+    )
     ax = ax or _new_axes(7, 1.2 + 0.28 * len(table))
     rows, values = np.arange(len(table)), table["relative_msfe"]
     inside = table["in_mcs"] if "in_mcs" in table else [True] * len(table)
@@ -233,7 +239,9 @@ def _panels(count: int, given: Any) -> Any:
 
 
 def _pick(wanted: Sequence[str] | str | None, names: pd.Index) -> list[Any]:
-    picked = list(names) if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+    picked = (
+        list(names) if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+    )
     for name in picked:
         if name not in names:
             raise ValueError(f"there is no series {name!r} to draw.{suggestion(name, names)}")

@@ -75,7 +75,9 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
 
     def _predict(self, fh: Any, X: pd.DataFrame | None = None) -> pd.DataFrame:
         rows = [fit.forecast(**self._known()) for fit in self._fits(fh)]
-        return pd.DataFrame(np.vstack(rows), fh.to_absolute_index(self.cutoff), self._past_y.columns)
+        return pd.DataFrame(
+            np.vstack(rows), fh.to_absolute_index(self.cutoff), self._past_y.columns
+        )
 
     def _predict_interval(
         self, fh: Any, X: pd.DataFrame | None, coverage: list[float]

@@ -4,6 +4,7 @@ from varxl._penalties.solvers import (
     BlockDescent,
     CoordinateDescent,
     ProximalGradient,
+    Ridge,
     Solver,
     Splitting,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "Problem",
     "ProximalGradient",
     "Report",
+    "Ridge",
     "Solver",
     "Splitting",
     "check_interrupt",

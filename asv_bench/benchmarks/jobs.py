@@ -53,7 +53,9 @@ def simulated(rows, k, m=0):
     """Persistent series with common factors, since correlation is what makes solvers slow."""
     rng = np.random.default_rng(0)
     values = rng.standard_normal((rows, k + m))
-    values += lfilter([0.4], [1, -0.7], rng.standard_normal((rows, 3)), axis=0) @ rng.normal(size=(3, k + m))
+    values += lfilter([0.4], [1, -0.7], rng.standard_normal((rows, 3)), axis=0) @ rng.normal(
+        size=(3, k + m)
+    )
     values = _standardized(lfilter([1], [1, -0.3], values, axis=0))
     return Job(values[:, :k], values[:, k:] if m else None, rows // 3, 2 * rows // 3)
 

@@ -35,7 +35,9 @@ class ColdSolve:
         self.lam = grouping.dual_norm(self.problem.cross) / 10
 
     def solve(self):
-        report = self.solver.solve(self.problem, self.lam, np.zeros_like(self.problem.cross), 1e-6, 10**5)
+        report = self.solver.solve(
+            self.problem, self.lam, np.zeros_like(self.problem.cross), 1e-6, 10**5
+        )
         assert report.gap <= 1e-6
         return report
 

@@ -57,7 +57,9 @@ def adelie_lag(job):
         raise NotImplementedError("run `make adelie` first")
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "job.npz"), y=job.y, x=job.x, t1=job.t1, t2=job.t2)
-        return json.loads(subprocess.check_output([ADELIE_PYTHON, __file__, Path(folder, "job.npz")]))
+        return json.loads(
+            subprocess.check_output([ADELIE_PYTHON, __file__, Path(folder, "job.npz")])
+        )
 
 
 def _time_adelie(y, x, t1, t2):

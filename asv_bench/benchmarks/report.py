@@ -37,10 +37,16 @@ def report(name):
     except NotImplementedError as reason:
         print(f"{'adelie':20}  skipped: {reason}")
     else:
-        print(f"adelie's lag job: {seconds:.1f} s, {seconds / times['lag']:.1f} times ours; MSFE {msfe:.4f}")
+        print(
+            f"adelie's lag job: {seconds:.1f} s, {seconds / times['lag']:.1f} times ours; MSFE {msfe:.4f}"
+        )
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or (["medium", "large"] if "VARXL_DATA" in os.environ else ["simulated"]):
+    for name in sys.argv[1:] or (
+        ["medium", "large"] if "VARXL_DATA" in os.environ else ["simulated"]
+    ):
         report(name)
-    print("\nThe ridge step runs at {:.1f} GFLOP/s, and a square dgemm at {:.1f}".format(*gigaflops()))
+    print(
+        "\nThe ridge step runs at {:.1f} GFLOP/s, and a square dgemm at {:.1f}".format(*gigaflops())
+    )

@@ -20,7 +20,9 @@ _jobs = click.option("-j", "--jobs", default=-1, help="Cores to use; -1 is all."
 
 @click.command()
 @input_options
-@click.option("--penalty", default="auto", help="A name from `varxl penalties`; auto blends several.")
+@click.option(
+    "--penalty", default="auto", help="A name from `varxl penalties`; auto blends several."
+)
 @click.option("-n", "--steps", type=click.IntRange(1), default=4, help="How far ahead.")
 @click.option(
     "--coverage",
@@ -53,7 +55,10 @@ def forecast(
     for step, choice in enumerate(chosen, 1):
         say(f"step {step}: {type(model).__name__ if penalty == 'auto' else penalty} chose {choice}")
 
-    history, units = inputs.y, "transformed units" if inputs.levels is not None else "the file's units"
+    history, units = (
+        inputs.y,
+        "transformed units" if inputs.levels is not None else "the file's units",
+    )
     if levels and inputs.levels is not None:
         result, units = varxl.to_levels(result, inputs.levels), "levels"
         history = inputs.levels.loc[inputs.y.index]
@@ -109,7 +114,9 @@ def compare(
 
 
 @click.command()
-@click.option("--scenario", type=click.IntRange(1, 6), help="One of the paper's, and not a random one.")
+@click.option(
+    "--scenario", type=click.IntRange(1, 6), help="One of the paper's, and not a random one."
+)
 @click.option("-n", "--rows", type=click.IntRange(1), default=200)
 @click.option("-k", "--series", type=click.IntRange(1), default=5, help="Modelled series.")
 @click.option("-m", "--exogenous", type=click.IntRange(0), default=0, help="Exogenous series.")

@@ -19,7 +19,9 @@ _NAMES = "Give names with commas between them, or repeat the option."
 _USUAL_LAGS = 4
 _OPTIONS = [
     click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path)),
-    click.option("-y", "--y", multiple=True, help=f"The series to forecast. {_NAMES} [default: all]"),
+    click.option(
+        "-y", "--y", multiple=True, help=f"The series to forecast. {_NAMES} [default: all]"
+    ),
     click.option("-x", "--x", multiple=True, help="Exogenous series. [default: all the others]"),
     click.option("--no-x", is_flag=True, help="Use no exogenous series."),
     click.option(

@@ -73,7 +73,9 @@ class Dataset:
                 rows = self.calendar.locate(wanted, dates)
         if (rows < 0).any():
             missing = [show(date) for date in wanted[rows < 0]]
-            dates_needed = ", ".join(missing if len(missing) < 9 else [missing[0], "…", missing[-1]])
+            dates_needed = ", ".join(
+                missing if len(missing) < 9 else [missing[0], "…", missing[-1]]
+            )
             raise ValueError(
                 f"this forecast needs x for {dates_needed}: pass those rows as x_future{advice}"
             )

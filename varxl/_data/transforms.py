@@ -31,7 +31,9 @@ def apply_codes(levels: pd.DataFrame) -> pd.DataFrame:
     for name, code in levels.attrs[CODES].items():
         base, order = _STEPS[code]
         values = columns[name]
-        if (base == "log" and (values <= 0).any()) or (base == "growth" and (values[:-1] == 0).any()):
+        if (base == "log" and (values <= 0).any()) or (
+            base == "growth" and (values[:-1] == 0).any()
+        ):
             undefined.append(name)
         columns[name] = np.diff(_to_base(values, base), order, prepend=[np.nan] * order)
     if undefined:
@@ -96,7 +98,10 @@ def inverses(
         base, needed = _STEPS[codes[name]]
         needed += base == "growth"
         history = levels[name].to_numpy(dtype=np.float64)[order][: rows[0]][rows[0] - needed :]
-        if len(history) < needed or not np.isfinite(_to_base(history, base)[base == "growth" :]).all():
+        if (
+            len(history) < needed
+            or not np.isfinite(_to_base(history, base)[base == "growth" :]).all()
+        ):
             raise ValueError(
                 f"{name!r} needs {needed} valid levels just before {show(forecast.index[0])}"
             )

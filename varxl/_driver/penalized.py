@@ -45,8 +45,8 @@ class _Variant(NamedTuple):
 class PenalizedFamily(Family):
     """Each of some penalties at each λ of its grid.
 
-    `grid` maps a penalty's λ_max on `sample` to its falling values of λ. `deepen` says how a user
-    extends the grid; None means that its end deserves no warning.
+    Each of `grids` maps its penalty's λ_max on `sample` to falling values of λ. `deepen` says how
+    a user extends them; None means that their ends deserve no warning.
     """
 
     def __init__(
@@ -55,16 +55,18 @@ class PenalizedFamily(Family):
         sample: Sample,
         penalties: Sequence[Penalty],
         options: Options,
-        grid: Callable[[float], Floats],
+        grids: Sequence[Callable[[float], Floats]],
         deepen: str | None = None,
+        labels: Sequence[str] | None = None,
     ) -> None:
-        self._options, self._deepen = options, deepen
+        self._options, self._deepen, self._labels = options, deepen, labels
         self.target, self.tol = options.target, options.tol
         if self.target is not None and options.force_zero is not None:
             self.target = np.where(options.force_zero, 0.0, self.target)
 
         groupings, free = zip(
-            *(effective_grouping(penalty, design.layout, options) for penalty in penalties), strict=True
+            *(effective_grouping(penalty, design.layout, options) for penalty in penalties),
+            strict=True,
         )
         if (np.array(free) != free[0]).any():
             raise ValueError("a penalty's variants must leave the same predictors unpenalised")
@@ -75,13 +77,14 @@ class PenalizedFamily(Family):
         ]
         problem = next(self._problems(design, [sample])).problem
         self.lambda_max = [_lambda_max(variant, problem) for variant in self._variants]
-        grids = [grid(top) for top in self.lambda_max]
-        self._lams = np.concatenate(grids)
-        self._paths = np.arange(len(grids)).repeat([len(values) for values in grids])
+        lams = [grid(top) for grid, top in zip(grids, self.lambda_max, strict=True)]
+        self._lams = np.concatenate(lams)
+        self._paths = np.arange(len(lams)).repeat([len(values) for values in lams])
 
     @property
     def candidates(self) -> pd.DataFrame:
-        settings = _settings([variant.penalty for variant in self._variants])
+        penalties = [variant.penalty for variant in self._variants]
+        settings = pd.DataFrame({"penalty": self._labels}) if self._labels else _settings(penalties)
         table = settings.iloc[self._paths].reset_index(drop=True)
         table.insert(0, "lam", self._lams)
         return table
@@ -93,7 +96,10 @@ class PenalizedFamily(Family):
     @property
     def separates_rows(self) -> bool:
         """Whether each equation is a problem of its own."""
-        return all(variant.grouping._separates_rows for variant in self._variants)
+        return all(
+            grouping._separates_rows and not penalty.ties_equations
+            for penalty, grouping, _ in self._variants
+        )
 
     def review(self, chosen: Integers) -> list[Warning]:
         ends = np.diff(self._paths, append=-1) != 0
@@ -153,7 +159,9 @@ class PenalizedFamily(Family):
         return (1 - share) * solutions + share * np.array(refits)
 
 
-def effective_grouping(penalty: Penalty, layout: Layout, options: Options) -> tuple[Grouping, Booleans]:
+def effective_grouping(
+    penalty: Penalty, layout: Layout, options: Options
+) -> tuple[Grouping, Booleans]:
     """The grouping of the penalised predictors, and which predictors are left free."""
     grouping = penalty.grouping(layout)
     if not isinstance(grouping, Grouping) or grouping.shape != layout.shape:
@@ -210,5 +218,7 @@ def _settings(penalties: Sequence[Penalty]) -> pd.DataFrame:
         field.name: [getattr(penalty, field.name) for penalty in penalties]
         for field in dataclasses.fields(first)
     }
-    differing = {name: values for name, values in columns.items() if len(set(map(repr, values))) > 1}
+    differing = {
+        name: values for name, values in columns.items() if len(set(map(repr, values))) > 1
+    }
     return pd.DataFrame(differing, index=range(len(penalties)))

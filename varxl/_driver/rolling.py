@@ -24,8 +24,8 @@ class Choice(NamedTuple):
     """The outcome of validation."""
 
     weights: Floats  # (L, k): each candidate's share in each equation
-    table: pd.DataFrame  # the candidates, with their loss and weight
-    errors: Floats | None = None  # (n, L, k)
+    table: pd.DataFrame  # the candidates, with their loss (NaN if not tried) and weight
+    errors: Floats | None = None  # (n, tried, k)
 
     @property
     def chosen(self) -> Integers:
@@ -92,7 +92,9 @@ class Driver:
 
         def run(block: Sequence[Sample]) -> list[tuple[Reading, Floats, Integers]]:
             results = []
-            for sample, fits in zip(block, self.family.fits(self.design, block, chosen), strict=True):
+            for sample, fits in zip(
+                block, self.family.fits(self.design, block, chosen), strict=True
+            ):
                 results.append((read(sample, fits), fits.gap, fits.iterations))
                 check_interrupt()
                 advance()
@@ -128,15 +130,22 @@ class Driver:
         else:
             stop = design.sample(t2).stop
             samples = [Sample(design.depth + row, 0, stop, row) for row in range(stop)]
-        samples = samples[:: selection.every]
-        forecasts = np.array(self.roll(samples, self.everyone, self._forecast, "validating"))
-        errors = design.actual(np.array([sample.origin for sample in samples]))[:, None] - forecasts
-        weights = self._weights(errors)
-        losses = selection._losses(errors).sum(axis=2)
+        samples = samples[:: selection._stride(len(samples))]
+        paths, k = self.family.paths, design.layout.k
+        errors, losses = (
+            np.empty((len(samples), len(paths), k)),
+            np.full((len(samples), len(paths)), np.nan),
+        )
+        while len(pending := selection._pending(losses.mean(axis=0), paths)):
+            errors[:, pending] = self._errors(samples, pending)
+            losses[:, pending] = selection._losses(errors[:, pending]).sum(axis=2)
+        tried = ~np.isnan(losses[0])
+        weights = np.zeros((len(paths), k))
+        weights[tried] = selection._weights(errors[:, tried], paths[tried])
         table = table.assign(
             loss=losses.mean(axis=0), se=standard_error(losses), weight=weights.mean(axis=1)
         )
-        choice = Choice(weights, table, errors)
+        choice = Choice(weights, table, errors[:, tried])
         self.tally.notes += self.family.review(choice.chosen)
         return choice
 
@@ -166,15 +175,17 @@ class Driver:
         scored = np.arange(t1, origins[-1] - design.horizon + 1, self.selection.every)
         if len(later := scored[len(errors) :]):
             samples = [design.sample(int(origin)) for origin in later]
-            forecasts = np.array(self.roll(samples, self.everyone, self._forecast, "validating"))
-            errors = np.concatenate([errors, design.actual(later)[:, None] - forecasts])
+            errors = np.concatenate([errors, self._errors(samples, self.everyone)])
         known = np.searchsorted(scored, origins - design.horizon, side="right")
-        return np.array([self._weights(errors[:count]) for count in known])
+        return np.array([self.selection._weights(errors[:n], self.family.paths) for n in known])
 
-    def _weights(self, errors: Floats) -> Floats:
+    def _errors(self, samples: Sequence[Sample], chosen: Integers) -> Floats:
+        actual = self.design.actual(np.array([sample.origin for sample in samples]))
+        errors = actual[:, None] - np.array(
+            self.roll(samples, chosen, self._forecast, "validating")
+        )
         # A fit that failed, or a recursion that overflowed, must lose and not win.
-        bounded = np.clip(np.nan_to_num(errors, nan=np.inf), -1e70, 1e70)
-        return self.selection._weights(bounded, self.family.paths)
+        return np.clip(np.nan_to_num(errors, nan=np.inf), -1e70, 1e70)
 
     def _forecast(self, sample: Sample, fits: Fits) -> Floats:
         coef = self.family.scaled_coef(self.design, fits.deviation)

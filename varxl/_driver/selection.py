@@ -82,6 +82,13 @@ class Selection:
         shares: Floats = space(1 / self.grid_depth, 1, self.grid_size)
         return lambda_max * shares[::-1]
 
+    def _stride(self, n_origins: int) -> int:
+        return self.every
+
+    def _pending(self, losses: Floats, paths: Integers) -> Integers:
+        """The candidates to validate next, given each one's mean loss, or NaN if it has none."""
+        return np.flatnonzero(np.isnan(losses))
+
     def _losses(self, errors: Floats) -> Floats:
         if not callable(self.loss):
             size = np.abs(errors)
@@ -98,7 +105,10 @@ class Selection:
         return losses
 
     def _weights(self, errors: Floats, paths: Integers) -> Floats:
-        """Each candidate's (L, k) share in each equation, from errors of shape (n, L, k)."""
+        """Each candidate's (L, k) share in each equation, from errors of shape (n, L, k).
+
+        `paths` says which path each of the L candidates is on.
+        """
         losses = self._losses(errors)
         if not self.per_series:
             losses = losses.sum(axis=2, keepdims=True)

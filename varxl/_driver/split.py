@@ -66,7 +66,9 @@ class Needs:
             return f"t2={t2} leaves nothing to evaluate in {rows} rows; the most is {rows - h}"
         if self.selection is None or not self.selection._rolls:
             least += self.selection is not None
-            return f"t2={t2} leaves too few rows {why}; the least is {least}" if t2 < least else None
+            return (
+                f"t2={t2} leaves too few rows {why}; the least is {least}" if t2 < least else None
+            )
         if t1 < least:
             return f"validation from t1={t1} leaves too few rows {why}; the least is {least}"
         if t1 > t2 - h:

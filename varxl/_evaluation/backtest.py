@@ -29,7 +29,7 @@ class Backtest(Outcome):
         The share of exact zeros in B − C, averaged over origins.
     lam : float, Series, DataFrame or None
         As for `Fit`. With `Selection(reselect=True)` it has a row for each date.
-    validation, chosen : DataFrame
+    validation, chosen, shrink_to : DataFrame
         As for `Fit`.
     coef : array of shape (n, k, d), or None
         The coefficients at each origin, if `keep_coef` was set.
@@ -67,7 +67,9 @@ class Backtest(Outcome):
         self.gap: float = driver.tally.gap
         self.iterations: int = driver.tally.iterations
         if evaluation.weights is not None:
-            lams = [chosen_lam(choice.table, weights, data.y_names) for weights in evaluation.weights]
+            lams = [
+                chosen_lam(choice.table, weights, data.y_names) for weights in evaluation.weights
+            ]
             self.lam = _by_date(lams, dates, data.y_names, driver.selection.per_series)
 
     def __repr__(self) -> str:

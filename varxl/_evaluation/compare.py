@@ -185,5 +185,7 @@ def _measures(runs: dict[str, Backtest], benchmark: str | None) -> pd.DataFrame:
         relative = ratio(run.msfe, base.mean())
         # The delta method: a ratio of means varies as the mean of this difference does.
         relative_se = ratio(long_run_error(losses - relative * base, overlap), base.mean())
-        rows.append([run.msfe, long_run_error(losses, overlap), relative, relative_se, run.sparsity])
+        rows.append(
+            [run.msfe, long_run_error(losses, overlap), relative, relative_se, run.sparsity]
+        )
     return pd.DataFrame(rows, list(runs), _MEASURES)

@@ -1,1 +1,133 @@
-from varxl._models.varxl import VARXL as AutoVARXL
+"""A blend of penalties that needs no tuning."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from varxl._common import Booleans, Floats, Integers, check_count, check_flag
+from varxl._data.dataset import Dataset
+from varxl._data.design import Design
+from varxl._driver.family import Family
+from varxl._driver.penalized import Options, PenalizedFamily
+from varxl._driver.selection import Selection, standard_error
+from varxl._driver.threads import count_threads
+from varxl._models.model import Model, Setup, check_lags, make_layout
+from varxl._models.targets import random_walk
+from varxl._penalties.registry import get_penalty
+
+
+class _Structure(NamedTuple):
+    name: str
+    parameters: dict[str, float]
+    ratio: float  # between neighbouring values of λ
+    prior: float
+
+    @property
+    def label(self) -> str:
+        settings = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
+        return f"{self.name}({settings})" if settings else self.name
+
+
+# Validation tells good candidates apart only weakly, so those that favour recent own lags, as
+# economic series do, start with more weight.
+_STRUCTURES = (
+    _Structure("basic", {}, np.sqrt(2), prior=1),
+    _Structure("own_other", {}, np.sqrt(2), prior=1),
+    _Structure("minnesota", {}, np.sqrt(2), prior=3),
+    _Structure("minnesota_ridge", {}, 2, prior=3),
+    _Structure("minnesota_ridge", {"other": 4, "gamma": 0.5}, 2, prior=1),
+)
+_GRID_SIZE = 22
+_FIRST_STAGE, _LATER_STAGES = 7, 3
+_ENOUGH_ORIGINS = 100
+_LEAST_WEIGHT = 0.05  # of the largest
+_PERSISTENT = 0.9
+
+
+@dataclass(frozen=True)
+class AutoVARXL(Model):
+    """A weighted average of lasso, group and ridge fits, with weights from rolling validation.
+
+    A candidate's weight is the p-value of the hypothesis that it is as good as the best, times a
+    prior that favours recent own lags. Series that look like random walks on the training rows
+    are shrunk toward one. `Fit.chosen` has the weights, and `Fit.shrink_to` those series.
+
+    Parameters
+    ----------
+    p : int
+        Lags of y. For seasonal data, take at least a year.
+    s : int, optional
+        Lags of x; `p` by default.
+    standardize : bool
+    n_jobs : int
+        As for `VARXL`.
+    """
+
+    p: int
+    s: int | None = None
+    _: KW_ONLY
+    standardize: bool = True
+    n_jobs: int | None = 1
+
+    def __post_init__(self) -> None:
+        check_lags(check_count("p", self.p, 1), self.s)
+        check_flag("standardize", self.standardize)
+        count_threads(self.n_jobs)
+
+    def _setup(self, data: Dataset) -> Setup:
+        layout, n = make_layout(data, self.p, self.s), len(_STRUCTURES)
+        return Setup(layout, n * _FIRST_STAGE, n, self.standardize, _Blending(), n_jobs=self.n_jobs)
+
+    def _family(self, design: Design, t2: int) -> Family:
+        walkers = _look_like_walks(design.y[:t2], design.lead)
+        return PenalizedFamily(
+            design,
+            design.sample(t2),
+            [get_penalty(each.name, **each.parameters) for each in _STRUCTURES],
+            Options(target=random_walk(design.layout, walkers) if walkers.any() else None),
+            [
+                partial(np.multiply, each.ratio ** -np.arange(_GRID_SIZE, dtype=float))
+                for each in _STRUCTURES
+            ],
+            labels=[each.label for each in _STRUCTURES],
+        )
+
+
+class _Blending(Selection):
+    def _stride(self, n_origins: int) -> int:
+        # A stride with no factor in common with 4, 7, 12 or 52 meets every season.
+        least = max(n_origins // _ENOUGH_ORIGINS, 1)
+        return next(n for n in range(least, 0, -1) if math.gcd(n, 2 * 3 * 7 * 13) == 1)
+
+    def _pending(self, losses: Floats, paths: Integers) -> Integers:
+        """Go down each path until its loss has turned up: small λ cost the most."""
+        pending = []
+        for path in np.unique(paths):
+            members = np.flatnonzero(paths == path)
+            known = losses[members][~np.isnan(losses[members])]
+            if not len(known):
+                pending.append(members[:_FIRST_STAGE])
+            elif known[-2:].min() <= known.min():
+                pending.append(members[len(known) :][:_LATER_STAGES])
+        return np.concatenate([np.empty(0, dtype=np.intp), *pending])
+
+    def _weights(self, errors: Floats, paths: Integers) -> Floats:
+        losses = self._losses(errors).sum(axis=2)
+        excess = losses - losses[:, [losses.mean(axis=0).argmin()]]
+        mean = excess.mean(axis=0)
+        error = np.maximum(standard_error(excess), 1e-6 * np.abs(mean) + np.finfo(float).tiny)
+        weights = ndtr(-mean / error) * np.array([each.prior for each in _STRUCTURES])[paths]
+        weights[weights < _LEAST_WEIGHT * weights.max()] = 0
+        return np.broadcast_to((weights / weights.sum())[:, None], errors.shape[1:])
+
+
+def _look_like_walks(y: Floats, lead: int) -> Booleans:
+    """Very persistent, and forecast better at this horizon by the last value than by the mean."""
+    variance = y.var(axis=0)
+    one, ahead = (((y[lag:] - y[:-lag]) ** 2).mean(axis=0) for lag in (1, lead))
+    walks: Booleans = (one < 2 * (1 - _PERSISTENT) * variance) & (ahead < variance)
+    return walks & (np.ptp(y, axis=0) > 0)

@@ -174,7 +174,9 @@ class FactorModel(_ClosedForm):
         norms = _norms(centred)
         _, singular, axes = np.linalg.svd(centred / norms, full_matrices=False)
         held = np.concatenate([[0], np.cumsum(singular**2)])
-        loadings: Floats = axes[: np.searchsorted(held, self.variance * held[-1])].T / norms[:, None]
+        loadings: Floats = (
+            axes[: np.searchsorted(held, self.variance * held[-1])].T / norms[:, None]
+        )
         return loadings
 
 

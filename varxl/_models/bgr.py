@@ -57,7 +57,9 @@ class BGR(Model):
     def __post_init__(self) -> None:
         check_count("p", self.p, 1)
         if self.delta not in (0, 1):
-            raise ValueError(f"delta must be 0 (white noise) or 1 (random walk), not {self.delta!r}")
+            raise ValueError(
+                f"delta must be 0 (white noise) or 1 (random walk), not {self.delta!r}"
+            )
         check_flag("standardize", self.standardize)
         count_threads(self.n_jobs)
         if not isinstance(self.selection, Selection):
@@ -111,7 +113,9 @@ class _Posteriors(Family):
                 whitened.reshape(len(predictors), -1), full_matrices=False
             )
             directions = np.empty_like(right)
-            back = right.reshape(len(right), -1, layout.p).transpose(1, 0, 2) @ root.transpose(0, 2, 1)
+            back = right.reshape(len(right), -1, layout.p).transpose(1, 0, 2) @ root.transpose(
+                0, 2, 1
+            )
             directions[:, by_series] = back.transpose(1, 0, 2)
             gain = singular / (singular**2 + self._tightness[chosen, None] ** -2)
             deviation = (gain[:, None] * (targets.T @ left)) @ directions

@@ -43,6 +43,8 @@ class Fit(Outcome):
         in the fit. None if there was nothing to choose.
     chosen : DataFrame
         The candidates that have weight.
+    shrink_to : DataFrame of shape (k, d), or None
+        C, if it is not zero.
     layout : Layout
     model : Model
     horizon : int
@@ -220,7 +222,9 @@ class Fit(Outcome):
         copies = 2 if level is None else 3 * check_count("n_draws", n_draws, 2)
         size = 8 * (steps + 1) * len(impulses) * self.layout.k
         check_memory(copies * size, "Ask for fewer steps or draws.")
-        columns = pd.MultiIndex.from_product([impulses, data.y_names], names=["impulse", "response"])
+        columns = pd.MultiIndex.from_product(
+            [impulses, data.y_names], names=["impulse", "response"]
+        )
 
         def table(values: Floats) -> pd.DataFrame:
             flat = values.transpose(0, 2, 1).reshape(steps + 1, -1)

@@ -59,7 +59,9 @@ def half_width(errors: Floats, level: float) -> Floats:
         raise ValueError("too few rows for intervals this far ahead; ask for fewer steps")
     size = np.nanmax(np.abs(errors), axis=0)
     relative = errors / np.where(size > 0, size, 1)  # squares may overflow
-    width: Floats = size * np.sqrt(np.nanmean(relative**2, axis=0)) * stdtrit(count, (1 + level) / 2)
+    width: Floats = (
+        size * np.sqrt(np.nanmean(relative**2, axis=0)) * stdtrit(count, (1 + level) / 2)
+    )
     return width
 
 
@@ -83,7 +85,9 @@ def past_errors(
         if steps == 1:
             return actual - design.predict(intercept, coef, origin)
         future = design.values[origin : origin + len(actual), design.layout.k :]
-        path = Process(design.layout, coef, intercept).ahead(design.values[:origin], future, len(actual))
+        path = Process(design.layout, coef, intercept).ahead(
+            design.values[:origin], future, len(actual)
+        )
         return actual - path
 
     def read(sample: Sample, fits: Fits) -> Floats:

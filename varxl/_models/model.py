@@ -173,9 +173,13 @@ class Model(ABC):
         setup = self._setup(data)
         layout = setup.layout
         if iterated and layout.shape[1] > layout.k * layout.p:
-            raise ValueError("an iterated backtest would need future x; drop x, or forecast directly")
+            raise ValueError(
+                "an iterated backtest would need future x; drop x, or forecast directly"
+            )
         if iterated and not setup.selection._rolls:
-            raise ValueError("leave_one_out scores single rows, not recursions; use scheme='rolling'")
+            raise ValueError(
+                "leave_one_out scores single rows, not recursions; use scheme='rolling'"
+            )
         needs = _needs(setup, horizon, 1 if iterated else horizon, evaluates, validates)
         t1, t2 = needs.split(len(data), t1, t2)
         threads = count_threads(setup.n_jobs)
@@ -196,7 +200,9 @@ def make_layout(data: Dataset, p: int, s: int | None, contemporaneous: bool = Fa
     """The layout for these data; `s` defaults to `p`, and means nothing without x."""
     if not len(data.x_names):
         s, contemporaneous = 0, False
-    return Layout(tuple(data.y_names), tuple(data.x_names), p, p if s is None else s, contemporaneous)
+    return Layout(
+        tuple(data.y_names), tuple(data.x_names), p, p if s is None else s, contemporaneous
+    )
 
 
 def check_lags(p: int, s: int | None) -> None:
@@ -217,7 +223,7 @@ def _forecast_one(
     fit = model._fit(data, horizon)
     errors, notes = fit._past_errors(1) if with_errors else (np.empty(0), [])
     values = fit._values_ahead(data, future, 1)[0]
-    return _Step(values, errors, describe_choice(fit.chosen), [*fit._notes, *notes])
+    return _Step(values, errors, describe_choice(fit), [*fit._notes, *notes])
 
 
 def _check_memory(setup: Setup, rows: int, threads: int) -> None:

@@ -17,8 +17,14 @@ class Outcome:
         self.model = model
         self.horizon: int = driver.design.horizon
         self.lam: Any = chosen_lam(table, choice.weights, driver.design.data.y_names)
-        self.validation: pd.DataFrame | None = None if choice.errors is None else table
+        self.validation: pd.DataFrame | None = None
+        if choice.errors is not None:
+            self.validation = table.dropna(subset="loss")
         self.chosen: pd.DataFrame = table.iloc[choice.chosen]
+        self.shrink_to: pd.DataFrame | None = None
+        if (target := driver.family.target) is not None:
+            labels = list(driver.design.layout.labels)
+            self.shrink_to = pd.DataFrame(target.copy(), driver.design.data.y_names, labels)
         self.converged: bool = not driver.tally.failed
         self._notes = driver.tally.warnings
 

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from varxl._common import listing
 from varxl._data.calendar import show
+from varxl._models.targets import random_walk
 
 if TYPE_CHECKING:
     from varxl._models.fit import Fit
@@ -26,16 +28,25 @@ def summarize(fit: "Fit") -> str:
         f"{fit.coef.size} coefficients, sparsity {fit.sparsity:.1%}; {state}, gap {fit.gap:.1e}",
     ]
     if fit.chosen.shape[1] > 1:
-        lines += ["", f"{how}:", _text(fit.chosen, index=False)]
+        lines += ["", f"{how} {describe_choice(fit)}", _text(fit.chosen, index=False)]
     return "\n".join([*lines, "", _text(_equations(fit), index=True)])
 
 
-def describe_choice(chosen: pd.DataFrame) -> str:
+def describe_choice(fit: "Fit") -> str:
     """In a line: the value of λ, or the weight of each penalty in a blend."""
+    chosen = fit.chosen
     if "penalty" in chosen:
         weights = chosen.groupby("penalty")["weight"].sum().sort_values(ascending=False)
-        return ", ".join(f"{weight:.0%} {name}" for name, weight in weights.items())
-    return ", ".join(f"λ = {lam:.4g}" for lam in chosen.get("lam", []))
+        text = ", ".join(f"{weight:.0%} {name}" for name, weight in weights.items())
+    else:
+        text = ", ".join(f"λ = {lam:.4g}" for lam in chosen.get("lam", []))
+    if fit.shrink_to is None:
+        return text
+    walks = (fit.shrink_to == random_walk(fit.layout, np.full(fit.layout.k, fit.layout.p > 0))).all(
+        axis=1
+    )
+    walkers = fit.shrink_to.index[walks & fit.shrink_to.any(axis=1)]
+    return f"{text}; toward a random walk for {listing(walkers)}" if len(walkers) else text
 
 
 def _equations(fit: "Fit") -> pd.DataFrame:

@@ -115,7 +115,9 @@ class VARXL(Model):
         if self.window is not None:
             check_count("window", self.window, MIN_TRAINING_ROWS)
             if not selection._rolls:
-                raise ValueError("leave_one_out uses all the other rows, so it cannot have a window")
+                raise ValueError(
+                    "leave_one_out uses all the other rows, so it cannot have a window"
+                )
         if self._n_candidates == 1 and (selection.per_series or selection.reselect):
             raise ValueError("per_series and reselect need several values of lam to choose from")
 
@@ -197,13 +199,11 @@ class VARXL(Model):
         if self.lam is None:
             depth = 10 * self.selection.grid_depth
             deepen = f"deepen it with selection=varxl.Selection(grid_depth={depth:g})"
-        options = self._options(design.layout)
-        family = PenalizedFamily(
-            design, design.sample(t2), self._penalties, options, self._grid, deepen
-        )
+        options, grids = self._options(design.layout), [self._grid] * len(self._penalties)
+        family = PenalizedFamily(design, design.sample(t2), self._penalties, options, grids, deepen)
         if self.selection.per_series and not family.separates_rows:
             raise ValueError(
-                "per_series needs independent equations, and this penalty's groups span them; "
+                "per_series needs independent equations, and this penalty ties them together; "
                 "use a penalty such as 'basic' or 'endogenous_first'"
             )
         return family

@@ -20,6 +20,8 @@ def varxl_penalties() -> dict[str, type[Penalty]]:
         **PAPER,
         "elastic_net": weighted.ElasticNet,
         "lag_weighted": weighted.LagWeighted,
+        "minnesota": weighted.Minnesota,
+        "minnesota_ridge": weighted.MinnesotaRidge,
         "hlag_componentwise": hierarchical.HLagComponentwise,
         "hlag_elementwise": hierarchical.HLagElementwise,
         "hlag_own_other": hierarchical.HLagOwnOther,

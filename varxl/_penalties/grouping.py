@@ -94,7 +94,9 @@ class Grouping:
             if absent := [name for name in names.tolist() if name not in weights]:
                 raise ValueError(f"weights has no entry for the label {absent[0]!r}")
             weights = [weights[name] for name in names.tolist()]
-        return _build(shape, _Groups(members, sizes, _group_weights(weights, sizes), (names,)), None)
+        return _build(
+            shape, _Groups(members, sizes, _group_weights(weights, sizes), (names,)), None
+        )
 
     @classmethod
     def elementwise(cls, weights: ArrayLike) -> "Grouping":
@@ -126,7 +128,9 @@ class Grouping:
                 "groups must be disjoint or nested"
             ) from None
         if (single := counted & (groups.sizes == 1)).any():
-            alone = np.bincount(groups.members[starts[:-1][single]], groups.weights[single], len(owner))
+            alone = np.bincount(
+                groups.members[starts[:-1][single]], groups.weights[single], len(owner)
+            )
             l1 = alone.reshape(shape[::-1]) + (0.0 if l1 is None else l1)
         weight = np.concatenate([[0.0], groups.weights[order]])
         l1 = l1 if l1 is not None and l1.any() else None
@@ -207,7 +211,9 @@ class Grouping:
     @property
     def _unpenalized(self) -> Booleans:
         tree = self._tree
-        free: Booleans = (tree.owner == 0) if tree.l1 is None else (tree.owner == 0) & (tree.l1 == 0)
+        free: Booleans = (
+            (tree.owner == 0) if tree.l1 is None else (tree.owner == 0) & (tree.l1 == 0)
+        )
         return free.T
 
     @property

@@ -29,7 +29,9 @@ def set_choices(
 def single(value: Choices) -> float:
     """The number, once validation has chosen it."""
     if isinstance(value, Sequence):
-        raise ValueError("this penalty has several values to choose from; use one of its variants()")
+        raise ValueError(
+            "this penalty has several values to choose from; use one of its variants()"
+        )
     return value
 
 

@@ -22,9 +22,12 @@ class Penalty(ABC):
     ----------
     convex : bool
         Set it to False in a subclass whose solver finds only a local minimum.
+    ties_equations : bool
+        Set it to True if `value` ties the equations together, although no group spans them.
     """
 
     convex: ClassVar[bool] = True
+    ties_equations: ClassVar[bool] = False
 
     @abstractmethod
     def grouping(self, layout: Layout) -> Grouping:

@@ -100,7 +100,9 @@ def _from_plugins() -> dict[str, dict[str, type[Penalty]]]:
                 continue
             providers = found.setdefault(name, {})
             if penalty not in providers.values():
-                providers[f"{provider} ({entry.name})" if provider in providers else provider] = penalty
+                providers[f"{provider} ({entry.name})" if provider in providers else provider] = (
+                    penalty
+                )
     warn(notes)
     return found
 
@@ -116,6 +118,8 @@ def _ask(plugin: object) -> _Classes:
         raise TypeError("it has no varxl_penalties() that is marked @varxl.hookimpl and answers")
     classes = {name: penalty for answer in answers for name, penalty in dict(answer).items()}
     for name, penalty in classes.items():
-        if not (isinstance(name, str) and inspect.isclass(penalty) and issubclass(penalty, Penalty)):
+        if not (
+            isinstance(name, str) and inspect.isclass(penalty) and issubclass(penalty, Penalty)
+        ):
             raise TypeError(f"{name!r} must be a name for a subclass of varxl.Penalty")
     return classes

@@ -7,6 +7,7 @@ from varxl._penalties.grouping import Grouping
 from varxl._solvers import methods
 from varxl._solvers.coordinate import solve_lasso
 from varxl._solvers.problem import Problem, Report
+from varxl._solvers.ridge import RidgeMethod
 from varxl._solvers.working_set import Method, solve_screened
 
 
@@ -131,6 +132,29 @@ class ProximalGradient(_GroupSolver):
     def __init__(self, grouping: Grouping) -> None:
         super().__init__(grouping)
         self._method = methods.gradient_method
+
+
+class Ridge(_GroupSolver):
+    """The exact solution for λ(kink · N + N²/2), where N is the weighted Euclidean norm of B.
+
+    Parameters
+    ----------
+    grouping : Grouping
+        Elementwise; it gives the weights.
+    kink : float
+    """
+
+    def __init__(self, grouping: Grouping, kink: float) -> None:
+        if not grouping.is_elementwise:
+            raise ValueError("a ridge needs groups of one member")
+        super().__init__(grouping)
+        self._ridge = RidgeMethod(grouping.elementwise_weights, check_number("kink", kink))
+
+    def solve(
+        self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
+    ) -> Report:
+        self._check(problem, lam, coef)
+        return self._ridge.solve(problem, lam, coef, tol, max_iter)
 
 
 def is_wide(k: int, d: int, n: int) -> bool:

@@ -1,6 +1,7 @@
-"""Penalties on single coefficients, beyond the plain lasso."""
+"""Penalties that weigh single coefficients, beyond the plain lasso."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from varxl._common import Floats
 from varxl._data.layout import Layout
 from varxl._penalties.grouping import Grouping
 from varxl._penalties.parameters import Choices, Tunable, set_choices, single
-from varxl._penalties.solvers import CoordinateDescent, Solver
+from varxl._penalties.solvers import CoordinateDescent, Ridge, Solver
 from varxl._solvers.problem import Problem
 
 
@@ -46,3 +47,43 @@ class LagWeighted(Tunable):
 
     def grouping(self, layout: Layout) -> Grouping:
         return Grouping.elementwise(np.maximum(layout.lag, 1) ** single(self.gamma))
+
+
+@dataclass(frozen=True)
+class Minnesota(Tunable):
+    """A lasso with weight ℓ^γ on own lag ℓ, and `other` times that on other series."""
+
+    other: Choices = 6.0
+    gamma: Choices = 1.0
+
+    def __post_init__(self) -> None:
+        set_choices(self, "other", high=1000, positive=True)
+        set_choices(self, "gamma", high=10)
+
+    def grouping(self, layout: Layout) -> Grouping:
+        by_lag = np.maximum(layout.lag, 1) ** single(self.gamma)
+        return Grouping.elementwise(by_lag * np.where(layout.is_own, 1, single(self.other)))
+
+
+@dataclass(frozen=True)
+class MinnesotaRidge(Minnesota):
+    """A ridge with the weights of `minnesota`.
+
+    With N = ‖W ∘ B‖ it is N²/2 + κN. The small kink κ = √k/50 gives it a finite λ_max.
+    """
+
+    ties_equations: ClassVar[bool] = True
+
+    def lambda_max(self, problem: Problem, grouping: Grouping) -> float:
+        return float(np.linalg.norm(problem.cross / grouping.elementwise_weights)) / _kink(grouping)
+
+    def solver(self, grouping: Grouping) -> Solver:
+        return Ridge(grouping, _kink(grouping))
+
+    def value(self, problem: Problem, grouping: Grouping, lam: float, coef: Floats) -> float:
+        norm = float(np.linalg.norm(coef[coef != 0] * grouping.elementwise_weights[coef != 0]))
+        return lam * norm * (_kink(grouping) + norm / 2)
+
+
+def _kink(grouping: Grouping) -> float:
+    return float(np.sqrt(grouping.shape[0])) / 50

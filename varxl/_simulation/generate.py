@@ -89,7 +89,9 @@ def generate(
     shocks = np.random.default_rng(seed).standard_normal((rows, k + m)) @ _root(covariance, k, m)
     values = np.zeros((start + rows, k + m))
     if m:
-        values[:, k:] = Process(x_layout, gamma, np.zeros(m)).extend(values[:, k:], start, shocks[:, k:])
+        values[:, k:] = Process(x_layout, gamma, np.zeros(m)).extend(
+            values[:, k:], start, shocks[:, k:]
+        )
     level = np.asarray(intercept, dtype=np.float64)
     if level.shape not in ((), (k,)) or not np.isfinite(level).all():
         raise ValueError(f"intercept must be a finite number, or {k} of them")
@@ -154,7 +156,9 @@ def _stable(name: str, lags: Floats) -> float:
 def _root(covariance: ArrayLike, k: int, m: int) -> Floats:
     given, full = np.asarray(covariance, dtype=np.float64), np.eye(k + m)
     if given.shape not in ((), (k, k), full.shape) or not np.isfinite(given).all():
-        raise ValueError(f"covariance must be a finite number, or of shape {(k, k)} or {full.shape}")
+        raise ValueError(
+            f"covariance must be a finite number, or of shape {(k, k)} or {full.shape}"
+        )
     if given.ndim:
         full[: len(given), : len(given)] = given
     else:

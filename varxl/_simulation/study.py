@@ -110,7 +110,9 @@ def _replicate(
     data = make_dataset(simulation.y, simulation.x)
     runs = (attempt(model, data, horizon, None, None, scale_errors) for model in models.values())
     return [
-        (run.msfe, run.relative_msfe, run.sparsity, run.converged) if isinstance(run, Backtest) else run
+        (run.msfe, run.relative_msfe, run.sparsity, run.converged)
+        if isinstance(run, Backtest)
+        else run
         for run in runs
     ]
 

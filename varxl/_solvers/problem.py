@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +42,7 @@ class Problem:
     def __init__(self, design: ArrayLike, response: ArrayLike) -> None:
         self.design: Floats = np.ascontiguousarray(design, dtype=np.float64)
         self.response: Floats = np.ascontiguousarray(response, dtype=np.float64)
+        self._memo: dict[object, Any] = {}  # a solver's factorisation, shared by all its λ
         if not (
             self.design.ndim == self.response.ndim == 2
             and len(self.design) == len(self.response)

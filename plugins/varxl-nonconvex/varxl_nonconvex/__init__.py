@@ -81,7 +81,9 @@ class _Descent(Solver):
         ):
             scale, rounds, measure = np.sqrt(total) or 1.0, 0, np.inf
             while rounds < max_iter and not measure <= tol * scale:
-                measure = descend(problem.gram, cross, lam * weights, *self._shape, row, tol * scale)
+                measure = descend(
+                    problem.gram, cross, lam * weights, *self._shape, row, tol * scale
+                )
                 rounds += 1
                 check_interrupt()
             worst, most = max(worst, measure / scale), max(most, rounds)

@@ -43,8 +43,12 @@ class Sectors(varxl.Penalty):
 
     def grouping(self, layout: varxl.Layout) -> varxl.Grouping:
         if absent := [name for name in layout.names if name not in self.sectors]:
-            raise ValueError(f"no sector is given for {', '.join(map(repr, absent))}; add to sectors")
-        names, sector = np.unique([self.sectors[name] for name in layout.names], return_inverse=True)
+            raise ValueError(
+                f"no sector is given for {', '.join(map(repr, absent))}; add to sectors"
+            )
+        names, sector = np.unique(
+            [self.sectors[name] for name in layout.names], return_inverse=True
+        )
         labels = (layout.lag * len(names) + sector[layout.row]) * len(names) + sector[layout.source]
         groups = varxl.Grouping.from_labels(2 * labels + layout.is_own * self.own_apart)
         lasso = varxl.Grouping.elementwise(np.ones(layout.shape))

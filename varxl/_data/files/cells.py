@@ -70,7 +70,9 @@ def is_data(row: Row) -> bool:
     values = [is_number(cell) or looks_like_date(cell) for cell in rest if not is_missing(cell)]
     if not values:
         return is_number(first) or (is_missing(first) and all(map(is_missing, rest)))
-    return any(map(is_number, [first, *rest])) and 2 * (sum(values) + is_number(first)) >= len(values)
+    return any(map(is_number, [first, *rest])) and 2 * (sum(values) + is_number(first)) >= len(
+        values
+    )
 
 
 def _check_size(size: int, how: str = "") -> None:

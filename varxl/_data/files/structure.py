@@ -44,7 +44,12 @@ def find_table(rows: list[Row]) -> Sheet:
         body = body[1:]
 
     end = len(body)
-    while end and len(header.cells) > 1 and len(body[end - 1].cells) == 1 and not is_data(body[end - 1]):
+    while (
+        end
+        and len(header.cells) > 1
+        and len(body[end - 1].cells) == 1
+        and not is_data(body[end - 1])
+    ):
         end -= 1
     if not end:
         raise ValueError(f"there are no rows of numbers under the header in line {header.line}")

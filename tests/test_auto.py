@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import varxl
+
+
+def test_the_blend_is_the_weighted_sum_of_what_it_says_it_chose(y, x):
+    fit = varxl.AutoVARXL(2).fit(y, x)
+    penalties = {
+        "minnesota_ridge(other=4, gamma=0.5)": varxl.get_penalty(
+            "minnesota_ridge", other=4, gamma=0.5
+        )
+    }
+    total = sum(
+        row.weight
+        * varxl.VARXL(2, penalty=penalties.get(row.penalty, row.penalty), lam=row.lam)
+        .fit(y, x)
+        .coef
+        for row in fit.chosen.itertuples()
+    )
+    assert fit.chosen["weight"].sum() == pytest.approx(1)
+    assert fit.chosen["penalty"].nunique() > 1
+    assert fit.validation["loss"].idxmin() in fit.chosen.index
+    np.testing.assert_allclose(fit.coef, total, rtol=1e-3, atol=1e-4)
+
+
+def test_random_walks_are_judged_on_the_training_rows():
+    y = np.random.default_rng(0).standard_normal((240, 3))
+    y[:, 0] = y[:, 0].cumsum()
+    y[160:, 2] = 20 * y[160:, 2].cumsum()
+    model = varxl.AutoVARXL(1)
+    np.testing.assert_array_equal(varxl.backtest(model, y).shrink_to, np.diag([1, 0, 0]))
+    assert "toward a random walk for 'y1', 'y3'" in model.fit(y).summary()
+
+
+def test_a_season_on_a_trend_is_learned():
+    rng = np.random.default_rng(0)
+    noise = rng.standard_normal((192, 3))
+    y = np.tile(rng.normal(0, 20, (12, 3)), (16, 1)) + np.arange(192)[:, None] + noise
+    test = varxl.backtest(varxl.AutoVARXL(13), y, scale_errors=False)
+    assert test.msfe < 2 * 3  # the seasonal random walk's error, were its drift known
+
+
+@pytest.mark.parametrize(("number", "best"), [(1, "basic"), (2, "lag"), (4, "own_other")])
+def test_it_keeps_up_with_the_right_structure(number, best):
+    models = {"auto": varxl.AutoVARXL(4), "best": varxl.VARXL(4, penalty=best)}
+    msfe = varxl.simulate.study(models, number, 3).table["msfe"]
+    assert msfe["auto"] < 1.08 * msfe["best"]

@@ -1,0 +1,103 @@
+"""The penalty λ(κN + N²/2) of N = ‖W ∘ B‖: a ridge regression at a level that λ implies.
+
+The equations share one eigendecomposition. Where an equation's weights differ from the usual
+ones, as those of its own lags do, Woodbury's identity makes up the difference.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from varxl._common import Floats
+from varxl._memory import check_memory
+from varxl._solvers.interrupt import check_interrupt
+from varxl._solvers.problem import Problem, Report
+
+_ROUNDING = 1e-12
+_MOST_STEPS = 100
+
+
+class _Rotated(NamedTuple):
+    """A problem in the r eigenvectors of its usual kernel."""
+
+    eigenvalues: Floats  # (r,)
+    design: Floats  # (r, d)
+    response: Floats  # (k, r)
+    unusual: Floats  # (k, q, r): each equation's q unusual predictors
+    largest: float  # at least any eigenvalue of any equation's own kernel
+
+
+class RidgeMethod:
+    """For (k, d) weights W that are positive, where infinity pins a coefficient to zero."""
+
+    def __init__(self, weights: Floats, kink: float) -> None:
+        self._kink = kink
+        self._weights, self._variance = weights, weights**-2.0
+        self._finite_weights = np.where(np.isfinite(weights), weights, 0.0)
+        self._usual = np.sort(self._variance, axis=0)[(len(weights) - 1) // 2]
+        excess = self._variance - self._usual
+        most = max(int(np.count_nonzero(excess, axis=1).max()), 1)
+        self._columns = np.argsort(excess == 0, axis=1, kind="stable")[:, :most].copy()
+        self._excess = np.take_along_axis(excess, self._columns, axis=1)
+
+    def solve(self, problem: Problem, lam: float, out: Floats, tol: float, max_iter: int) -> Report:
+        pull, threshold = self._dual_norm(problem.cross), lam * self._kink
+        if pull <= threshold * (1 + _ROUNDING):
+            out[:] = 0
+            return Report(0.0, 0)
+        if self not in problem._memo:
+            problem._memo[self] = self._rotate(problem)
+        rotated = problem._memo[self]
+
+        # The level μ solves μ = λ + λκ/N(μ). The right side is concave and nearly linear, so
+        # secant steps from above fall straight to it.
+        level = lam * (pull + self._kink * rotated.largest) / (pull - threshold)
+        previous, steps = None, 0
+        while steps < min(max_iter, _MOST_STEPS):
+            check_interrupt()
+            dual, norm = self._ridge(rotated, level)
+            miss, steps = lam + threshold / norm - level, steps + 1
+            if miss**2 <= 0.1 * tol * lam * level or (previous and miss == previous[1]):
+                break
+            step = miss * (level - previous[0]) / (previous[1] - miss) if previous else miss
+            previous, level = (level, miss), max(level + step, lam)
+        np.multiply(dual @ rotated.design, self._variance, out=out)
+        return Report(self._gap(problem, lam, out), steps)
+
+    def _dual_norm(self, values: Floats) -> float:
+        return float(np.linalg.norm(values / self._weights))
+
+    def _rotate(self, problem: Problem) -> _Rotated:
+        design, response = problem.design, problem.response
+        (n, d), q = design.shape, self._columns.shape[1]
+        size = 16 * self._columns.size * (min(n, d) + q)
+        check_memory(size, "Use weights and masks that differ less between the equations.")
+        if n > d:
+            upper = np.linalg.qr(np.hstack([design, response]), mode="r")[:d]
+            design, response = upper[:, :d], upper[:, d:]
+        scaled = design * np.sqrt(self._usual)
+        eigenvalues, vectors = np.linalg.eigh(scaled @ scaled.T)
+        design = vectors.T @ design
+        extra = (self._excess.clip(0) * problem._diagonal[self._columns]).sum(axis=1).max()
+        unusual, largest = design.T[self._columns], float(eigenvalues[-1] + extra)
+        return _Rotated(eigenvalues.clip(0), design, response.T @ vectors, unusual, largest)
+
+    def _ridge(self, rotated: _Rotated, level: float) -> tuple[Floats, float]:
+        """Each equation's (kernel + level)⁻¹ response, and the ‖W ∘ B‖ that follows from them."""
+        inverse, unusual = 1 / (rotated.eigenvalues + level), rotated.unusual
+        damped = unusual * inverse
+        excess = self._excess[:, :, None]
+        inner = np.eye(unusual.shape[1]) + excess * (damped @ unusual.transpose(0, 2, 1))
+        # overlap = unusual @ dual
+        overlap = np.linalg.solve(inner.transpose(0, 2, 1), damped @ rotated.response[:, :, None])
+        dual = rotated.response * inverse - ((excess * overlap).transpose(0, 2, 1) @ damped)[:, 0]
+        square = (dual**2 @ rotated.eigenvalues).sum() + (excess * overlap**2).sum()
+        return dual, float(np.sqrt(max(square, np.finfo(float).tiny)))
+
+    def _gap(self, problem: Problem, lam: float, coef: Floats) -> float:
+        """The penalty, plus its conjugate at the gradient, less their inner product."""
+        corr = (problem.response - problem.design @ coef.T).T @ problem.design
+        norm = float(np.linalg.norm(coef * self._finite_weights))
+        conjugate = max(self._dual_norm(corr) - lam * self._kink, 0) ** 2 / (2 * lam)
+        gap = lam * norm * (self._kink + norm / 2) + conjugate - float(np.vdot(corr, coef))
+        return max(gap / (0.5 * problem._total), 0.0)
