@@ -41,7 +41,7 @@ def show(title, table):
 
 
 def exercise(title, y, x, random_walk=False):
-    """The paper's split, in which evaluation starts after 1992Q3. A star marks the confidence set."""
+    """The paper's split: evaluation starts after 1992Q3. A star marks the confidence set."""
     models = varxl.standard_models(4, 4, standardize=False, random_walk=random_walk)
     t1, t2 = (y.index.get_loc(quarter) + 1 for quarter in ("1976Q2", "1992Q3"))
     benchmark, columns = "random_walk" if random_walk else "mean", {}

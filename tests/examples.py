@@ -1,4 +1,4 @@
-"""Run the examples of Markdown pages: their Python blocks, and the `varxl` lines of shell blocks."""
+"""Run Markdown pages' examples: their Python blocks, and the `varxl` lines of shell blocks."""
 
 import contextlib
 import re

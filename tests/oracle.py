@@ -29,10 +29,11 @@ def penalty(name, b, p, m, s, alpha=None, gamma=None):
         return lasso
     if name == "lag":
         return k * sum(map(norm, phi)) + columns
-    if name == "own_other":
+    if name in ("own_other", "own_first"):
         own = sum(norm(cp.multiply(block, eye)) for block in phi)
         other = sum(norm(cp.multiply(block, 1 - eye)) for block in phi)
-        return np.sqrt(k) * own + np.sqrt(k * (k - 1)) * other + columns
+        factor = 2 if name == "own_first" else 1
+        return np.sqrt(k) * own / factor + np.sqrt(k * (k - 1)) * other * factor + columns
     if name.startswith("sparse_"):
         alpha = 1 / (k + 1) if alpha is None else alpha
         return (1 - alpha) * penalty(name.removeprefix("sparse_"), b, p, m, s) + alpha * lasso

@@ -39,7 +39,7 @@ OPTIONS = {
     "per series": {"selection": {"per_series": True}},
     "iterated": {},
 }
-COUPLED = ["lag", "own_other", "sparse_lag", "sparse_own_other", "minnesota_ridge"]
+COUPLED = ["lag", "own_other", "sparse_lag", "sparse_own_other", "minnesota_ridge", "own_first"]
 
 
 @pytest.mark.parametrize("option", OPTIONS)

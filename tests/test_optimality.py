@@ -16,6 +16,7 @@ from varxl import VARXL
 
 ALL = [
     *((name, {}) for name in oracle.PAPER + oracle.HIERARCHICAL),
+    ("own_first", {}),
     ("minnesota", {}),
     ("minnesota_ridge", {}),
     ("sparse_lag", {"alpha": 0.7}),

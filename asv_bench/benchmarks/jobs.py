@@ -74,7 +74,7 @@ def load(name):
 
 
 def timed(call, budget=8.0):
-    """The least time, on one BLAS thread, of as many as five runs within `budget`; and the result."""
+    """The least time of up to five runs within `budget`, on one BLAS thread; and the result."""
     times = []
     with threadpool_limits(1):
         while len(times) < len(sizes(range(5))) and sum(times) < budget:

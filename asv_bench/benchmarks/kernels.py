@@ -73,7 +73,7 @@ class Prox:
 
 
 def gigaflops():
-    """The rate of the splitting's ridge step at the large job's size, and that of a square dgemm."""
+    """The rate of the splitting's ridge step at the large job's size, and of a square dgemm."""
     problem, _ = problem_and_grouping("large", "lag")
     coef, square = problem.cross.T.copy(), np.ones((1500, 1500))
     seconds, _ = timed(lambda: [problem._loss.correlation(coef) for _ in range(200)])

@@ -38,7 +38,7 @@ def report(name):
         print(f"{'adelie':20}  skipped: {reason}")
     else:
         print(
-            f"adelie's lag job: {seconds:.1f} s, {seconds / times['lag']:.1f} times ours; MSFE {msfe:.4f}"
+            f"adelie's lag: {seconds:.1f} s, {seconds / times['lag']:.1f} × ours; MSFE {msfe:.4f}"
         )
 
 

@@ -28,7 +28,7 @@ _OPTIONS = [
         "-p",
         "--lags",
         type=click.IntRange(0),
-        help="Lags of y. [default: 13 for monthly data, 7 for daily, else 4; fewer if rows are few]",
+        help="Lags of y. [default: 13 for monthly data, 7 for daily, else 4; fewer on few rows]",
     ),
     click.option("-s", "--x-lags", type=click.IntRange(0), help="Lags of x. [default: as for y]"),
     click.option(

@@ -43,7 +43,7 @@ def check_targets(source: Path | None, table: Path | None, picture: Path | None 
 def deliver(
     table: pd.DataFrame, path: Path | None, picture: Path | None = None, axes: Any = None
 ) -> None:
-    """Print the table, or write it as CSV; and save the plot. Files are replaced only at the end."""
+    """Print the table or write it as CSV, and save the plot. Files are replaced only at the end."""
     files = {}
     if picture is not None:
         buffer = io.BytesIO()

@@ -75,7 +75,7 @@ def trim(table: pd.DataFrame, keep: Sequence[str] | None = None) -> Trimmed:
     start, stop = starts.max(), stops.min()
     if start >= stop:
         raise ValueError(
-            f"{names[stops.argmin()]!r} ends before {names[starts.argmax()]!r} starts; keep only one"
+            f"{names[stops.argmin()]!r} ends before {names[starts.argmax()]!r} starts; drop one"
         )
     if len(gaps := np.argwhere(~wanted[start:stop])):
         row, column = gaps[0]

@@ -170,7 +170,7 @@ def effective_grouping(
             f"not {grouping!r}"
         )
     if options.weights is not None:
-        grouping = grouping._reweighted(options.weights)
+        grouping = grouping.reweighted(options.weights)
     free = grouping._unpenalized.any(axis=0)
     declared = np.zeros_like(free) if options.unpenalized is None else options.unpenalized
     if options.force_zero is not None:

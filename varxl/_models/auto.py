@@ -37,6 +37,7 @@ class _Structure(NamedTuple):
 _STRUCTURES = (
     _Structure("basic", {}, np.sqrt(2), prior=1),
     _Structure("own_other", {}, np.sqrt(2), prior=1),
+    _Structure("own_first", {}, np.sqrt(2), prior=1),
     _Structure("minnesota", {}, np.sqrt(2), prior=3),
     _Structure("minnesota_ridge", {}, 2, prior=3),
     _Structure("minnesota_ridge", {"other": 4, "gamma": 0.5}, 2, prior=1),
@@ -44,6 +45,7 @@ _STRUCTURES = (
 _GRID_SIZE = 22
 _FIRST_STAGE, _LATER_STAGES = 7, 3
 _ENOUGH_ORIGINS = 100
+_TEMPERING = 0.2
 _LEAST_WEIGHT = 0.05  # of the largest
 _PERSISTENT = 0.9
 
@@ -53,8 +55,9 @@ class AutoVARXL(Model):
     """A weighted average of lasso, group and ridge fits, with weights from rolling validation.
 
     A candidate's weight is the p-value of the hypothesis that it is as good as the best, times a
-    prior that favours recent own lags. Series that look like random walks on the training rows
-    are shrunk toward one. `Fit.chosen` has the weights, and `Fit.shrink_to` those series.
+    tempered likelihood and a prior that favours recent own lags. Series that look like random walks
+    on the training rows are shrunk toward one.
+    `Fit.chosen` has the weights, and `Fit.shrink_to` those series.
 
     Parameters
     ----------
@@ -121,6 +124,10 @@ class _Blending(Selection):
         mean = excess.mean(axis=0)
         error = np.maximum(standard_error(excess), 1e-6 * np.abs(mean) + np.finfo(float).tiny)
         weights = ndtr(-mean / error) * np.array([each.prior for each in _STRUCTURES])[paths]
+        # A few huge errors widen a poor candidate's standard error; its loss ratio still tells.
+        weights *= (1 + mean.clip(0) / (losses.mean(axis=0).min() or 1.0)) ** (
+            -_TEMPERING * len(losses)
+        )
         weights[weights < _LEAST_WEIGHT * weights.max()] = 0
         return np.broadcast_to((weights / weights.sum())[:, None], errors.shape[1:])
 

@@ -182,7 +182,7 @@ class VARXL(Model):
         layout = make_layout(data, self.p, self.s, self.contemporaneous)
         if not layout.shape[1]:
             raise ValueError(
-                "with p=0 the model has no predictors; give x, with s above 0 or contemporaneous=True"
+                "p=0 leaves no predictors; give x, with s above 0 or contemporaneous=True"
             )
         return Setup(
             layout,

@@ -22,6 +22,7 @@ def varxl_penalties() -> dict[str, type[Penalty]]:
         "lag_weighted": weighted.LagWeighted,
         "minnesota": weighted.Minnesota,
         "minnesota_ridge": weighted.MinnesotaRidge,
+        "own_first": weighted.OwnFirst,
         "hlag_componentwise": hierarchical.HLagComponentwise,
         "hlag_elementwise": hierarchical.HLagElementwise,
         "hlag_own_other": hierarchical.HLagOwnOther,

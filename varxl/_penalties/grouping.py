@@ -232,9 +232,9 @@ class Grouping:
         cluster, _ = nesting.link_rows(self._tree.owner.T.copy(), self._tree.parent)
         return bool(cluster.max() + 1 == self.shape[0])
 
-    def _reweighted(self, factors: Floats) -> "Grouping":
-        """Multiply each group's weight by the root mean square of its members' factors."""
-        groups, by_predictor = self._groups, factors.T.copy()
+    def reweighted(self, factors: ArrayLike) -> "Grouping":
+        """Multiply each group's weight by the root mean square of its members' (k, d) factors."""
+        groups, by_predictor = self._groups, np.abs(self._by_predictor(factors))
         squares = by_predictor.ravel()[groups.members] ** 2
         sums = np.bincount(groups.group_of_member, squares, len(groups.sizes))
         weights = groups.weights * np.sqrt(sums / np.maximum(groups.sizes, 1))

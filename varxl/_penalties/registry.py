@@ -49,7 +49,7 @@ def get_penalty(name: str, /, **parameters: Any) -> Penalty:
         signature.bind(**parameters)
     except TypeError as error:
         raise TypeError(
-            f"penalty {name!r}: {error}. It takes {listing(signature.parameters) or 'no parameters'}"
+            f"penalty {name!r}: {error}. It takes {listing(signature.parameters) or 'none'}"
             f"; set parameters with varxl.get_penalty({name!r}, ...)"
         ) from None
     return penalty(**parameters)

@@ -1,4 +1,4 @@
-"""Penalties that weigh single coefficients, beyond the plain lasso."""
+"""Penalties that give the paper's structures other weights, or a ridge term."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -8,6 +8,7 @@ import numpy as np
 from varxl._common import Floats
 from varxl._data.layout import Layout
 from varxl._penalties.grouping import Grouping
+from varxl._penalties.paper import OwnOther
 from varxl._penalties.parameters import Choices, Tunable, set_choices, single
 from varxl._penalties.solvers import CoordinateDescent, Ridge, Solver
 from varxl._solvers.problem import Problem
@@ -83,6 +84,21 @@ class MinnesotaRidge(Minnesota):
     def value(self, problem: Problem, grouping: Grouping, lam: float, coef: Floats) -> float:
         norm = float(np.linalg.norm(coef[coef != 0] * grouping.elementwise_weights[coef != 0]))
         return lam * norm * (_kink(grouping) + norm / 2)
+
+
+@dataclass(frozen=True)
+class OwnFirst(Tunable):
+    """`own_other` with own lags' weight divided by `factor`, and other lags' multiplied by it."""
+
+    factor: Choices = 2.0
+
+    def __post_init__(self) -> None:
+        set_choices(self, "factor", high=1000, positive=True)
+
+    def grouping(self, layout: Layout) -> Grouping:
+        factor = single(self.factor)
+        factors = np.select([layout.is_own, layout.is_exogenous], [1 / factor, 1.0], factor)
+        return OwnOther().grouping(layout).reweighted(factors)
 
 
 def _kink(grouping: Grouping) -> float:

@@ -174,8 +174,8 @@ def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
     if not wanted:
         raise ValueError(f"there is no sheet {sheet!r}; the sheets are {listing(pages)}")
     if len(tables) > 1:
-        note = f"read the sheet {tables[0]!r}, not {listing(tables[1:])}; choose with sheet= or --sheet"
-        warn([DataWarning(note)])
+        note = f"read the sheet {tables[0]!r}, not {listing(tables[1:])}"
+        warn([DataWarning(f"{note}; choose with sheet= or --sheet")])
     return rows
 
 

@@ -126,8 +126,9 @@ def _numbers(
             same = np.isclose(readings["."][name], readings[","][name], atol=0, equal_nan=True)
             if not same.all():
                 raise ValueError(
-                    f"{where(int(same.argmin()), name)}, and nothing in the file says whether that mark is "
-                    "for decimals or thousands. Settle it with decimal='.' or ',' (--decimal)"
+                    f"{where(int(same.argmin()), name)}, and nothing in the file says whether "
+                    "that mark is for decimals or thousands. Settle it with decimal='.' or ',' "
+                    "(--decimal)"
                 )
     return readings[mark]
 
