@@ -7,6 +7,7 @@ ifdef VARXL_DATA
 override VARXL_DATA := $(abspath $(VARXL_DATA))
 export VARXL_DATA
 endif
+export PATH := $(BIN):$(PATH)
 
 .PHONY: demo test lint docs bench adelie paper clean
 

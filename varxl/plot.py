@@ -57,9 +57,10 @@ def coefficients(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     starts = np.flatnonzero(np.diff(2 * lag + exogenous, prepend=-1))
     for start in starts[1:]:
         ax.axvline(start - 0.5, color="black", linewidth=0.6)
+    wide = np.diff(starts, append=d) >= d / 30  # narrower blocks have no room for a label
     middles = (starts + np.append(starts[1:], d) - 1) / 2
     blocks = [f"{'yx'[int(exogenous[start])]}\nlag {lag[start]}" for start in starts]
-    ax.secondary_xaxis("top").set_xticks(middles, blocks, fontsize=8)
+    ax.secondary_xaxis("top").set_xticks(middles[wide], np.array(blocks)[wide], fontsize=8)
     _name_ticks(ax.yaxis, layout.y_names)
     sources = [layout.names[source] for source in layout.source[0]]
     _name_ticks(ax.xaxis, sources if d <= _MOST_TICKS else [], rotation=90)

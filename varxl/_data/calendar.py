@@ -113,6 +113,7 @@ def _timestamp_step(dates: pd.DatetimeIndex, what: str) -> Any:
     if len(dates) > 2 and (inferred := pd.infer_freq(dates)):
         return to_offset(inferred)
 
+    step: Any
     months = np.asarray(dates.year * 12 + dates.month)
     days = np.diff(dates.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
     if np.diff(months).all() and np.median(days) > 28:

@@ -99,7 +99,8 @@ def make_dataset(y: Table, x: "Table | None" = None) -> Dataset:
         y_frame = y_frame.set_axis(x_frame.index)
     calendar, order = make_calendar(y_frame.index, "y")
     values = _as_floats(y_frame.iloc[order], "y")
-    x_names, notes = pd.Index([]), []
+    x_names: pd.Index = pd.Index([])
+    notes = []
 
     if x_frame is not None and x_frame.shape[1]:
         if not _is_labelled(x) and len(x_frame) == len(y_frame):
@@ -124,6 +125,8 @@ def make_dataset(y: Table, x: "Table | None" = None) -> Dataset:
 
 
 def _align(x: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    if x.index.equals(calendar.labels):
+        return x
     dates = as_dates(x.index, "x")
     has_dates = isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex)
     if len(x) != len(calendar.labels) and not (has_dates and calendar.is_dated):

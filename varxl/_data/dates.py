@@ -58,7 +58,7 @@ def parse_dates(
 ) -> pd.Index | None:
     """Return periods or timestamps, or None unless all the texts are dates of one kind."""
     for forms in [_FORMS, *([form] for form in _NUMERIC_FORMS if numeric)]:
-        found = []
+        found: list[tuple[_Fields, str | None]] = []
         for text in texts:
             matches = ((_match(pattern, text), frequency) for pattern, frequency in forms)
             fields, frequency = next((match for match in matches if match[0]), (None, None))
@@ -88,7 +88,8 @@ def _resolve(rows: list[_Fields], texts: Sequence[str], dayfirst: bool | None) -
     """Settle day-first against month-first: by which is valid, then by which is evenly spaced."""
     years = _full_years([str(row["year"]) for row in rows])
     readings, failures = [], []
-    for order in (False, True) if dayfirst is None else (dayfirst,):
+    is_open = dayfirst is None and any(row.get("first") for row in rows)
+    for order in (False, True) if is_open else (bool(dayfirst),):
         stamps = []
         try:
             for row, year in zip(rows, years, strict=True):

@@ -48,7 +48,7 @@ def _to_base(values: Floats, base: str) -> Floats:
     if base == "log":
         return np.log(np.where(values > 0, values, np.nan))
     if base == "growth":
-        return np.r_[np.nan, values[1:] / np.where(values[:-1] == 0, np.nan, values[:-1]) - 1]  # type: ignore[no-any-return]
+        return np.r_[np.nan, values[1:] / np.where(values[:-1] == 0, np.nan, values[:-1]) - 1]
     return values
 
 

@@ -58,7 +58,7 @@ def trim(table: pd.DataFrame, keep: Sequence[str] | None = None) -> Trimmed:
         raise TypeError(f"trim takes a DataFrame, not {type(table).__name__}")
     table = table.iloc[make_calendar(table.index, "the table")[1]]
     present = table.notna().to_numpy()
-    needed = present.any(axis=0)
+    needed = np.asarray(present.any(axis=0))
     if keep is not None:
         keep = [keep] if isinstance(keep, str) else list(keep)
         for name in keep:
@@ -68,7 +68,7 @@ def trim(table: pd.DataFrame, keep: Sequence[str] | None = None) -> Trimmed:
     if not needed.any():
         raise ValueError("there is no series with values to keep")
 
-    names, wanted = table.columns[needed], present[:, needed]
+    names, wanted = table.columns[needed].tolist(), present[:, needed]
     if not wanted.any(axis=0).all():
         raise ValueError(f"series {names[wanted.any(axis=0).argmin()]!r} has no values")
     starts, stops = _spans(wanted)
@@ -83,7 +83,7 @@ def trim(table: pd.DataFrame, keep: Sequence[str] | None = None) -> Trimmed:
             f"series {names[column]!r} has a gap at {show(table.index[start + row])}, which "
             "trimming cannot cure; fill it in, or leave the series out"
         )
-    complete = present[start:stop].all(axis=0)
+    complete = np.asarray(present[start:stop].all(axis=0))
     outside = table.index.delete(np.arange(start, stop))
     return Trimmed(table.iloc[start:stop].loc[:, complete], outside, table.columns[~complete])
 

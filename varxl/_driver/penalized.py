@@ -19,7 +19,7 @@ from varxl._penalties.solvers import Solver
 from varxl._solvers.least_squares import least_squares
 from varxl._solvers.problem import Problem, Report
 
-_NEGLIGIBLE = 1e-8  # relative to the gradient at zero, a λ that rounding would drown
+_NEGLIGIBLE = 1e-8  # relative to λ_max, a λ that rounding would drown
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +139,7 @@ class PenalizedFamily(Family):
     def _solve(self, candidate: int, problem: Problem, coef: Floats) -> Report:
         penalty, grouping, solver = self._variants[self._paths[candidate]]
         lam = float(self._lams[candidate])
-        if lam <= _NEGLIGIBLE * problem._largest_cross:
+        if lam <= _NEGLIGIBLE * self.lambda_max[self._paths[candidate]]:
             # Least squares misses the optimum by no more than the penalty that it pays.
             coef[:] = least_squares(problem.design, problem.response, grouping._allowed)
             paid = penalty.value(problem, grouping, lam, coef) if lam else 0.0

@@ -138,7 +138,7 @@ def _ar_deviations(known: Floats, p: int) -> Floats:
     order = min(p, (len(known) - 2) // 3)
     windows = np.lib.stride_tricks.sliding_window_view(known, order + 1, axis=0)
     windows = (windows - windows.mean(axis=0)).transpose(1, 0, 2)
-    residual = np.abs(np.linalg.qr(windows, mode="r")[:, -1, -1])
+    residual = np.abs(np.asarray(np.linalg.qr(windows, mode="r"))[:, -1, -1])
     sigma = residual / np.sqrt(windows.shape[1] - order - 1)
     # A trend or a constant is its own exact AR, and would get a prior of infinite variance.
     spread = centre(known)[0].std(axis=0)

@@ -35,10 +35,8 @@ class Interval:
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each date and series, with the columns forecast, lower and upper."""
-        index = pd.MultiIndex.from_product(
-            [self.forecast.index, self.forecast.columns],
-            names=[self.forecast.index.name or "date", "series"],
-        )
+        names = [self.forecast.index.name or "date", "series"]
+        index = pd.MultiIndex.from_product(self.forecast.axes, names=names)
         parts = {"forecast": self.forecast, "lower": self.lower, "upper": self.upper}
         return pd.DataFrame({name: part.to_numpy().ravel() for name, part in parts.items()}, index)
 

@@ -1,7 +1,7 @@
 """Forecasts of transformed series, turned back into levels."""
 
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import overload
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,20 @@ import pandas as pd
 from varxl._data.transforms import inverses
 from varxl._models.intervals import Interval, half_width
 
-Forecast = TypeVar("Forecast", pd.DataFrame, Interval)
+Codes = Mapping[str, int] | None
+
+
+@overload
+def to_levels(forecast: Interval, levels: pd.DataFrame, codes: Codes = None) -> Interval: ...
+@overload
+def to_levels(
+    forecast: pd.DataFrame, levels: pd.DataFrame, codes: Codes = None
+) -> pd.DataFrame: ...
 
 
 def to_levels(
-    forecast: Forecast, levels: pd.DataFrame, codes: Mapping[str, int] | None = None
-) -> Forecast:
+    forecast: pd.DataFrame | Interval, levels: pd.DataFrame, codes: Codes = None
+) -> pd.DataFrame | Interval:
     """Undo the transformation codes of a forecast path.
 
     Intervals are built again from the errors of whole paths, since the errors of a differenced

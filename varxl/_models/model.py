@@ -187,7 +187,9 @@ class Model(ABC):
 
         scale = data.deviations(t2)
         if setup.standardize is None:
-            scale = 2 ** np.round(np.log2(scale))  # loses no digits
+            scale = np.ldexp(
+                np.ones_like(scale), np.frexp(scale)[1] - 1
+            )  # powers of two lose no digits
         elif not setup.standardize:
             scale = np.ones_like(scale)
         with blas_threads(1):

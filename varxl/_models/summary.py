@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from varxl._models.fit import Fit
 
 _MOST_ROWS = 40
+_MOST_CANDIDATES = 5
 _STRONGEST = 3
 
 
@@ -28,7 +29,10 @@ def summarize(fit: "Fit") -> str:
         f"{fit.coef.size} coefficients, sparsity {fit.sparsity:.1%}; {state}, gap {fit.gap:.1e}",
     ]
     if fit.chosen.shape[1] > 1:
-        lines += ["", f"{how} {describe_choice(fit)}", _text(fit.chosen, index=False)]
+        heaviest = fit.chosen.nlargest(_MOST_CANDIDATES, "weight")
+        lines += ["", f"{how} {describe_choice(fit)}", _text(heaviest, index=False)]
+        if rest := len(fit.chosen) - len(heaviest):
+            lines.append(f"and {rest} more, in fit.chosen")
     return "\n".join([*lines, "", _text(_equations(fit), index=True)])
 
 

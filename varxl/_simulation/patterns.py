@@ -62,7 +62,7 @@ def random_coef(
         active = _support(grouping, rng.standard_normal(layout.shape), density)
         coef = active * random_entries(rng, layout.shape)
         coef /= np.sqrt(max(active.sum() / k, 1))
-        if _has_cycle(active[:, : k * p].reshape(k, p, k).any(axis=1)):
+        if _has_cycle(np.asarray(active[:, : k * p].reshape(k, p, k).any(axis=1))):
             factor = radius / spectral_radius(coef[:, : k * p])
             return label(layout, coef * factor**layout.lag + 0.0)
     raise ValueError(f"at density {density} the series have no dynamics to scale; raise it")
@@ -86,5 +86,5 @@ def _has_cycle(depends: Booleans) -> bool:
     """Whether some series feeds back on itself; if none does, every root is zero."""
     alive = np.ones(len(depends), dtype=bool)
     while not ((still := (depends & alive).any(axis=1)) == alive).all():
-        alive = still
+        alive &= still
     return bool(alive.any())

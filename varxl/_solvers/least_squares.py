@@ -20,5 +20,5 @@ def least_squares(design: Floats, response: Floats, allowed: Booleans) -> Floats
         if len(columns):
             scaled = design[:, columns] / norms[columns]
             solution = np.linalg.lstsq(scaled, response[:, rows], rcond=None)[0]
-            coef[np.ix_(rows, columns)] = solution.T / norms[columns]
+            coef[np.ix_(np.array(rows), columns)] = solution.T / norms[columns]
     return coef

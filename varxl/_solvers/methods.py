@@ -55,7 +55,7 @@ class SplittingMethod:
             task.lam,
             state,
             problem._total,
-            problem._diagonal[columns] @ scale**2,
+            float(problem._diagonal[columns] @ scale**2),
             task.target,
             min(max(_HISTORY_BYTES // (2 * state.nbytes), 3), 6),
             min(task.max_iter, _ITERATIONS_PER_METRIC),

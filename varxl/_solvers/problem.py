@@ -1,14 +1,28 @@
 """What a solver is given, and what it gives back."""
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from varxl._common import Floats, Integers
 from varxl._solvers.quadratic import Quadratic
+
+Value = TypeVar("Value")
+
+
+class _cached(Generic[Value]):
+    """`functools.cached_property` without the lock that all instances share in Python 3.11."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: Any = None) -> Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+        return value
 
 
 class Report(NamedTuple):
@@ -37,6 +51,12 @@ class Problem:
     design : array of shape (n, d)
     response : array of shape (n, k)
         Only their cross products mean anything: the rows may be rotated, and are not dates.
+
+    Attributes
+    ----------
+    gram : array of shape (d, d)
+    cross : array of shape (k, d)
+    total : array of shape (k,)
     """
 
     def __init__(self, design: ArrayLike, response: ArrayLike) -> None:
@@ -54,34 +74,34 @@ class Problem:
                 f"not of shapes {self.design.shape} and {self.response.shape}"
             )
 
-    @cached_property
+    @_cached
     def gram(self) -> Floats:
         """designᵀ · design, of shape (d, d). Formed on first use."""
         return self.design.T @ self.design
 
-    @cached_property
+    @_cached
     def cross(self) -> Floats:
         """responseᵀ · design, of shape (k, d): the negative gradient at zero."""
         return self.response.T @ self.design
 
-    @cached_property
+    @_cached
     def total(self) -> Floats:
         """The sum of squares of each response, of shape (k,)."""
         return _column_squares(self.response)
 
-    @cached_property
+    @_cached
     def _diagonal(self) -> Floats:
         return _column_squares(self.design)
 
-    @cached_property
+    @_cached
     def _cross_by_predictor(self) -> Floats:
         return np.ascontiguousarray(self.cross.T)
 
-    @cached_property
+    @_cached
     def _total(self) -> float:
         return float(self.total.sum())
 
-    @cached_property
+    @_cached
     def _largest_cross(self) -> float:
         return float(np.abs(self.cross).max())
 
@@ -90,7 +110,7 @@ class Problem:
         n, d = self.design.shape
         return bool(d <= 2 * n)
 
-    @cached_property
+    @_cached
     def _loss(self) -> Quadratic:
         if self._prefers_gram:
             return Quadratic(self.gram, self._cross_by_predictor, False)
@@ -110,10 +130,10 @@ class UpdatedProblem(Problem):
         self, design: Floats, response: Floats, cross: Floats, gram: Callable[[], Floats]
     ) -> None:
         super().__init__(design, response)
-        self.cross = cross
+        self.__dict__["cross"] = cross
         self._current_gram = gram
 
-    @cached_property
+    @_cached
     def gram(self) -> Floats:
         return self._current_gram()
 

@@ -73,7 +73,7 @@ class RidgeMethod:
         size = 16 * self._columns.size * (min(n, d) + q)
         check_memory(size, "Use weights and masks that differ less between the equations.")
         if n > d:
-            upper = np.linalg.qr(np.hstack([design, response]), mode="r")[:d]
+            upper = np.asarray(np.linalg.qr(np.hstack([design, response]), mode="r"))[:d]
             design, response = upper[:, :d], upper[:, d:]
         scaled = design * np.sqrt(self._usual)
         eigenvalues, vectors = np.linalg.eigh(scaled @ scaled.T)

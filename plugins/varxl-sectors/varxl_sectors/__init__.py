@@ -29,7 +29,7 @@ class Sectors(varxl.Penalty):
     alpha: float = 0.0
 
     def __post_init__(self) -> None:
-        if not hasattr(self.sectors, "items") or np.ndim(self.sectors) > 1:
+        if not hasattr(self.sectors, "items") or getattr(self.sectors, "ndim", 1) > 1:
             raise TypeError("sectors must map each series' name to its sector: a dict or a Series")
         if not 0 <= self.alpha <= 1:
             raise ValueError(f"alpha must be between 0 and 1, not {self.alpha}")

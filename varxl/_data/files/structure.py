@@ -19,6 +19,7 @@ _DATE_HEADING = re.compile(
     r"quarter|qtr|month|yyyy(mm|q|mmdd)?|obs|t",
     re.IGNORECASE,
 )
+_SERIAL, _SERIAL_ZERO = re.compile(r"[1-7]\d{4}(\.0)?"), np.datetime64("1899-12-30")  # Excel's days
 _PARTS_OF_YEAR = {"quarter": "Q", "qtr": "Q", "q": "Q", "month": "M"}
 
 
@@ -128,6 +129,8 @@ def find_dates(sheet: Sheet, dayfirst: bool | None) -> tuple[pd.Index | None, li
             joined = [f"{a} {mark * b.isdigit()}{b}" for a, b in zip(texts, within, strict=True)]
             if (dates := _dates(joined, body, name, dayfirst, False)) is not None:
                 return dates.rename("date"), [*used, column, parts[0]]
+        if is_headed and "dat" in lowered[column] and all(map(_SERIAL.fullmatch, texts)):
+            texts = [str(_SERIAL_ZERO + int(text[:5])) for text in texts]
         is_count = all(re.fullmatch(r"-?\d{1,15}(\.0)?", text) for text in texts)
         steps = np.abs(np.diff([float(text) for text in texts])) if is_count else np.zeros(0)
         is_run = len(steps) > 0 and np.median(steps) == 1 and steps.all()
