@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import t
 from statsmodels.tsa.api import VAR
 
 import varxl
@@ -86,13 +87,17 @@ def test_intervals_cover(direct):
 
 
 def test_intervals_rest_on_out_of_sample_errors(y):
-    from scipy.stats import t
-
     model = VARXL(1, lam=0)
     errors = [y.iloc[i + 1] - model.fit(y[:i]).forecast(2).iloc[1] for i in range(30, 59)]
     result = model.fit(y).forecast_interval(2, level=0.8)
     width = np.sqrt(np.square(errors).mean(axis=0)) * t.ppf(0.9, 29)
     np.testing.assert_allclose((result.upper - result.forecast).iloc[1], width)
+
+
+def test_validations_errors_are_those_of_a_second_pass(y):
+    fit = varxl.AutoVARXL(2).fit(y)
+    one, two = fit.forecast_interval(1), fit.forecast_interval(2)
+    pd.testing.assert_frame_equal(one.upper, two.upper[:1], rtol=1e-4)
 
 
 def test_in_sample_intervals_warn(y):

@@ -26,6 +26,7 @@ class Choice(NamedTuple):
     weights: Floats  # (L, k): each candidate's share in each equation
     table: pd.DataFrame  # the candidates, with their loss (NaN if not tried) and weight
     errors: Floats | None = None  # (n, tried, k)
+    rolled: dict[int, Floats] | None = None  # by rolling origin, the (k,) errors of what was chosen
 
     @property
     def chosen(self) -> Integers:
@@ -145,7 +146,10 @@ class Driver:
         table = table.assign(
             loss=losses.mean(axis=0), se=standard_error(losses), weight=weights.mean(axis=1)
         )
-        choice = Choice(weights, table, errors[:, tried])
+        errors = errors[:, tried]
+        blended = np.einsum("nlk,lk->nk", errors, weights[tried])
+        rolled = {sample.origin: row for sample, row in zip(samples, blended, strict=True)}
+        choice = Choice(weights, table, errors, rolled if selection._rolls else None)
         self.tally.notes += self.family.review(choice.chosen)
         return choice
 

@@ -45,7 +45,7 @@ class Needs:
         advice = "Use fewer lags or a shorter horizon"
         if self.selection is not None:
             job += " with validation"
-            advice += ". A fit at a fixed lam needs only " + str(self.first_origin)
+            advice += f". A single fit at a fixed lam needs only {self.first_origin}"
         raise ValueError(
             f"too few rows: with {self.depth} lags and horizon {self.horizon}, {job} needs at "
             f"least {needed} rows, and there are {rows}. {advice}"

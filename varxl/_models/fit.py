@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ from varxl._models.outcome import Outcome
 from varxl._models.process import Process, spectral_radius
 from varxl._models.responses import Estimate, Responses
 from varxl._models.summary import summarize
+
+if TYPE_CHECKING:
+    from varxl._models.model import Model
 
 _MOST_STEPS = 100_000
 _DIRECT = ", or use the direct forecast, model.forecast(y, x, steps), which needs no future x"
@@ -50,7 +54,7 @@ class Fit(Outcome):
     horizon : int
     """
 
-    def __init__(self, model: object, driver: Driver, choice: Choice) -> None:
+    def __init__(self, model: "Model", driver: Driver, choice: Choice) -> None:
         design, data = driver.design, driver.design.data
         fits = driver.fit(len(data), choice.chosen).blend(choice.weights[choice.chosen])
         super().__init__(model, driver, choice)
@@ -146,7 +150,7 @@ class Fit(Outcome):
         if layout.contemporaneous:
             future = data.future_x(x_future, reach)
         else:
-            uses_x = self._driver.design.layout.is_exogenous.any()
+            uses_x = layout.is_exogenous.any()
             future = data.future_x(x_future, (steps - 1) * bool(uses_x), _DIRECT)
         values = self._values_ahead(data, future, steps)
         return data.frame(values, data.calendar.ahead(reach)[-steps:])

@@ -94,7 +94,11 @@ def past_errors(
     origins = range(first, rows - design.horizon + 1)
     samples = [sample for sample in map(design.sample, origins) if sample.stop >= 2]
     if sum(sample.origin <= rows - reach for sample in samples) >= _FEWEST_ERRORS:
-        found = driver.roll(samples, chosen, read, "intervals")
+        known = choice.rolled or {}
+        if steps == 1 and all(sample.origin in known for sample in samples):
+            found = [known[sample.origin][None] for sample in samples]  # validation made them
+        else:
+            found = driver.roll(samples, chosen, read, "intervals")
     else:
         samples = [design.sample(t) for t in range(design.depth, rows - design.horizon + 1)]
         found = [errors_of(sample, final) for sample in samples]

@@ -1,6 +1,6 @@
 """What fits and backtests both report about the choice and the solver."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,14 @@ import pandas as pd
 from varxl._common import Floats
 from varxl._driver.rolling import Choice, Driver
 
+if TYPE_CHECKING:
+    from varxl._models.model import Model
+
 
 class Outcome:
     """The attributes that `Fit` and `Backtest` share."""
 
-    def __init__(self, model: object, driver: Driver, choice: Choice) -> None:
+    def __init__(self, model: "Model", driver: Driver, choice: Choice) -> None:
         table = choice.table
         self.model = model
         self.horizon: int = driver.design.horizon

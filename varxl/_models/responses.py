@@ -8,7 +8,6 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from varxl._common import Floats
-from varxl._data.design import Design
 from varxl._driver.rolling import Choice, Driver, Tally
 from varxl._models.process import Process
 
@@ -105,7 +104,7 @@ def _draw(
     for seed in seeds:
         resampled = np.random.default_rng(seed).choice(shocks, len(shocks))
         values = fitted.process.extend(design.values, rows - len(shocks), resampled)
-        other: Design = design.with_data(replace(design.data, values=values * design.scale))
+        other = design.with_data(replace(design.data, values=values * design.scale))
         again = replace(driver, design=other, tally=tally)
         fits = again.fit(rows, choice.chosen).blend(choice.weights[choice.chosen])
         draws.append(statistic(estimate(again, fits.intercept[0], fits.deviation[0])))
