@@ -97,6 +97,8 @@ def test_a_workbook_with_typed_cells_and_several_sheets(read):
         ("year,quarter,a\n1959,4,1\n1960,1,2\n", ["1959Q4", "1960Q1"], [1, 2]),
         ("a,DATE\n1,195912\n2,196001\n", ["1959-12", "1960-01"], [1, 2]),
         ("Date,a\n36892,1\n36982,2\n", ["2001Q1", "2001Q2"], [1, 2]),
+        ("time,a\n1959.75,1\n1960,2\n1960.25,3\n", ["1959Q4", "1960Q1", "1960Q2"], [1, 2, 3]),
+        ("date,a\n2020-01-31,1\n2020-02-01,2\n", ["2020-01-31", "2020-02-01"], [1, 2]),
         (",a\n0,5\n1,6\n", ["0", "1"], [5, 6]),
         (
             '"","day","a"\n"1","2020-01-30",5\n"2","2020-01-31",6\n',
@@ -138,6 +140,11 @@ def test_other_layouts(text, index, values, read):
 def test_the_cause_is_named(content, cause, read):
     with pytest.raises(ValueError, match=cause):
         read(content)
+
+
+@pytest.mark.parametrize("name", ["y_t", "t", "sales per year", "update"])
+def test_a_series_is_not_taken_for_dates(name, read):
+    assert list(read(f"{name},b\n2010,1\n1500,2\n1999,3\n")[name]) == [2010, 1500, 1999]
 
 
 def test_options_settle_ambiguity(read):

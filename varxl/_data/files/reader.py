@@ -7,8 +7,9 @@ import pandas as pd
 
 from varxl._common import Floats, check_choice, check_flag
 from varxl._data.files.cells import read_rows
+from varxl._data.files.index import find_dates, unknown_dates
 from varxl._data.files.numbers import is_missing, is_number, read_numbers
-from varxl._data.files.structure import Sheet, find_dates, find_table
+from varxl._data.files.structure import Sheet, find_table
 from varxl._data.transforms import CODES, apply_codes
 
 
@@ -68,7 +69,7 @@ def _assemble(
     dates, skipped = find_dates(sheet, dayfirst)
     columns, position = {}, {}
     for column, name in enumerate(sheet.names):
-        texts = [row.cell(column) for row in sheet.body]
+        texts = sheet.column(column)
         if column in skipped or not (name or any(texts)):
             continue
         if not name:
@@ -76,10 +77,7 @@ def _assemble(
         columns[name], position[name] = texts, column
     words = [name for name, texts in columns.items() if _is_words(texts)]
     if dates is None and words and position[words[0]] == min(position.values()):
-        raise ValueError(
-            f"column {words[0]!r} holds {columns[words[0]][0]!r}, which is neither a number nor a "
-            "date in a known form, such as 1959-03-31, 1959Q1 or Mar 1959"
-        )
+        raise unknown_dates(words[0], columns[words[0]][0])
     numeric = {name: texts for name, texts in columns.items() if name not in words}
     if not numeric:
         raise ValueError("no column holds a series of numbers")

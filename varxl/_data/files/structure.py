@@ -1,26 +1,15 @@
-"""Find the header, the publisher's extra rows and the dates among a file's rows."""
+"""Find the header and the publisher's extra rows among a file's rows."""
 
 import re
 from collections import Counter
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
 from varxl._common import DataWarning, warn
-from varxl._data.calendar import show
-from varxl._data.dates import looks_like_date, parse_dates
+from varxl._data.dates import looks_like_date
 from varxl._data.files.cells import Row, is_data
 from varxl._data.files.numbers import is_missing, is_number
 
 _LONGEST_PREAMBLE = 200
-_DATE_HEADING = re.compile(
-    r"(.*[ _])?(sas)?dates?|datum|datetime|time([ _]?(period|stamp))?|periode?|year|jahr|"
-    r"quarter|qtr|month|yyyy(mm|q|mmdd)?|obs|t",
-    re.IGNORECASE,
-)
-_SERIAL, _SERIAL_ZERO = re.compile(r"[1-7]\d{4}(\.0)?"), np.datetime64("1899-12-30")  # Excel's days
-_PARTS_OF_YEAR = {"quarter": "Q", "qtr": "Q", "q": "Q", "month": "M"}
 
 
 class Sheet(NamedTuple):
@@ -29,6 +18,9 @@ class Sheet(NamedTuple):
     names: list[str]
     codes: Row | None
     body: list[Row]
+
+    def column(self, position: int) -> list[str]:
+        return [row.cell(position) for row in self.body]
 
 
 def find_table(rows: list[Row]) -> Sheet:
@@ -105,76 +97,3 @@ def _has_numbers_for_names(row: Row, below: list[Row]) -> bool:
     label = row.cell(column)
     is_value = looks_like_date(label) or is_number(label) or (label and is_missing(label))
     return not is_value and (looks_like_date(value) or is_number(value))
-
-
-def find_dates(sheet: Sheet, dayfirst: bool | None) -> tuple[pd.Index | None, list[int]]:
-    """Return the rows' dates, if they have any, and the columns that are not series."""
-    names, body = sheet.names, sheet.body
-    used: list[int] = []
-    counter = None
-    lowered = [name.lower() for name in names]
-    for column, name in enumerate(names):
-        texts = [row.cell(column) for row in body]
-        is_headed = bool(_DATE_HEADING.fullmatch(name))
-        is_first = column == len(used)
-        if not name and not any(texts):
-            used.append(column)
-            continue
-        if not (is_first or is_headed or (looks_like_date(texts[0]) and not is_number(texts[0]))):
-            continue
-        parts = [i for i, other in enumerate(lowered) if other in _PARTS_OF_YEAR]
-        if lowered[column] == "year" and parts:
-            mark = _PARTS_OF_YEAR[lowered[parts[0]]]
-            within = [row.cell(parts[0]) for row in body]
-            joined = [f"{a} {mark * b.isdigit()}{b}" for a, b in zip(texts, within, strict=True)]
-            if (dates := _dates(joined, body, name, dayfirst, False)) is not None:
-                return dates.rename("date"), [*used, column, parts[0]]
-        if is_headed and "dat" in lowered[column] and all(map(_SERIAL.fullmatch, texts)):
-            texts = [str(_SERIAL_ZERO + int(text[:5])) for text in texts]
-        is_count = all(re.fullmatch(r"-?\d{1,15}(\.0)?", text) for text in texts)
-        steps = np.abs(np.diff([float(text) for text in texts])) if is_count else np.zeros(0)
-        is_run = len(steps) > 0 and np.median(steps) == 1 and steps.all()
-        is_numeric = all(is_number(text) or is_missing(text) for text in texts)
-        if not is_numeric or is_run or (is_headed and len(name) > 1):
-            dates = _dates(texts, body, name, dayfirst, is_headed)
-            if dates is not None:
-                return dates.rename(name or None), [*used, column]
-        if is_first and is_count and (not name or (is_headed and (is_run or len(name) > 1))):
-            counter = pd.Index([int(float(text)) for text in texts], name=name or None)
-            used.append(column)
-    return counter, used
-
-
-def _dates(
-    texts: list[str], body: list[Row], name: str, dayfirst: bool | None, numeric: bool
-) -> pd.Index | None:
-    dates = parse_dates(texts, dayfirst, numeric)
-    if dates is None:
-        dated = [looks_like_date(text) for text in texts]
-        if 2 * sum(dated) > len(dated) and not all(map(is_number, texts)):
-            if all(dated):
-                raise ValueError(f"column {name!r} mixes kinds of date; write them all alike")
-            odd = dated.index(False)
-            raise ValueError(
-                f"line {body[odd].line} has {texts[odd]!r} where column {name!r} should have a "
-                "date; correct it or delete the row"
-            )
-        return None
-    if dates.has_duplicates:
-        again = int(dates.duplicated().argmax())
-        raise ValueError(
-            f"line {body[again].line} repeats the date {show(dates[again])}; keep one row for each"
-        )
-    return _as_periods(dates)
-
-
-def _as_periods(dates: pd.Index) -> pd.Index:
-    """Dates that are whole months, quarters or years apart stand for those periods."""
-    stamps = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else pd.DatetimeIndex(dates)
-    ordered = stamps.sort_values()
-    months = np.diff(ordered.year * 12 + ordered.month)
-    days = np.diff(ordered.to_numpy()) / np.timedelta64(1, "D")
-    if not len(months) or not months.all() or (days == 28).all():
-        return dates
-    step = np.gcd.reduce(months)
-    return stamps.to_period("Y" if step % 12 == 0 else "Q" if step % 3 == 0 else "M")
