@@ -1,7 +1,7 @@
 # Each target makes what it needs in .venv. It takes Python 3.11 or later and a C compiler.
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 KERNELS := $(wildcard varxl/_solvers/*.pyx varxl/_solvers/*.pxd)
 ifdef VARXL_DATA
 override VARXL_DATA := $(abspath $(VARXL_DATA))

@@ -14,7 +14,7 @@ def ratio_to_yardstick(job, call):
 
 
 class Backtests:
-    params = (sizes([*JOBS, "100x1000"]), [*PAPER, *HIERARCHICAL, "sectors", "auto"])
+    params = (sizes([*JOBS, "100x1000"]), sizes([*PAPER, *HIERARCHICAL, "sectors", "auto"], 2))
     param_names = ("job", "model")
     number, repeat, rounds, warmup_time = 1, (1, 3, 10.0), 1, 0
 

@@ -44,9 +44,9 @@ class Job(NamedTuple):
         return varxl.VARXL(LAGS, penalty=name, standardize=False, **options)
 
 
-def sizes(values):
-    """All of them; or only the first, to prove that the benchmarks run."""
-    return values[:1] if os.environ.get("VARXL_BENCH_SMALL") else values
+def sizes(values, fewest=1):
+    """All of them; or only the first few, to prove that the benchmarks run."""
+    return values[:fewest] if os.environ.get("VARXL_BENCH_SMALL") else values
 
 
 def simulated(rows, k, m=0):
