@@ -153,3 +153,12 @@ def test_the_containers_limit_counts(tmp_path, monkeypatch):
     monkeypatch.setattr("varxl._memory._OWN_CGROUPS", tmp_path / "own")
     with pytest.raises(MemoryError, match=r"limit here is 0\.1 GB"):
         VARXL(4).fit(np.random.default_rng(0).random((60, 500)))
+
+
+def test_iterations_stay_few_when_predictors_far_outnumber_rows():
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal((44, 500)) + rng.standard_normal((44, 3)) @ rng.normal(
+        size=(3, 500)
+    )
+    path = VARXL(4, selection=varxl.Selection(grid_size=6)).path(values[:, :60], values[:, 60:])
+    assert path.table["iterations"].max() < 400

@@ -72,7 +72,9 @@ class SplittingMethod:
         count = np.maximum(np.bincount(cluster, minlength=n_clusters), 1)
         mean_diagonal = np.bincount(cluster, diagonal, n_clusters) / count
         mean_diagonal[mean_diagonal == 0] = diagonal.max() or 1.0
-        cap = 0.45 * mean_diagonal * count**0.37
+        # Many idle predictors could together absorb the fit, so their cap grows with their number.
+        crowding = max(len(np.unique(cluster)) / len(task.problem.design), 1.0)
+        cap = 0.45 * mean_diagonal * count**0.37 * crowding**0.6  # exponents found by trial
 
         # One gradient step gives a size to the groups that are about to enter.
         row_cap = cap[cluster][:, None]
