@@ -9,7 +9,7 @@ import varxl
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [
-    page for page in PAGES if re.search("^```python|^varxl ", page.read_text("utf-8"), re.M)
+    page for page in PAGES if re.search("^```python|^```sh\nvarxl ", page.read_text("utf-8"), re.M)
 ]
 
 
