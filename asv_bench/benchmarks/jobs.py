@@ -73,7 +73,7 @@ def load(name):
     return Job(values[:, :k], values[:, k:n], 69, 134, [sector[name] for name in table.columns[:n]])
 
 
-def timed(call, budget=8.0):
+def timed(call, budget=4.0):
     """The least time of up to five runs within `budget`, on one BLAS thread; and the result."""
     times = []
     with threadpool_limits(1):

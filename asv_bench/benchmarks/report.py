@@ -13,11 +13,11 @@ from .kernels import gigaflops
 
 def report(name):
     job = load(name)
-    yardstick, msfe = timed(partial(peers.yardstick, job), budget=20)
+    yardstick, msfe = timed(partial(peers.yardstick, job), budget=12)
     print(f"\n{name}: the yardstick takes {yardstick:.2f} s, for an MSFE of {msfe:.4f}")
     print(f"{'model':20}{'seconds':>9}{'ratio':>8}{'2 threads':>11}{'MSFE':>10}{'relative':>10}")
     times = {}
-    for model in [*PAPER, *HIERARCHICAL, "sectors", "auto"]:
+    for model in [*PAPER, *([] if name == "large" else [*HIERARCHICAL, "sectors"]), "auto"]:
         try:
             times[model], test = timed(partial(job.backtest, job.model(model)))
         except NotImplementedError as reason:
