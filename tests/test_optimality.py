@@ -176,7 +176,7 @@ def test_mask_and_unpenalized_predictors(name, intercept, y, x):
     model = VARXL(2, penalty=name, standardize=False, tol=1e-10, **options)
     top = model.lambda_max(y, x)
     np.testing.assert_array_equal(replace(model, lam=top).fit(y, x).coef != 0, free)
-    assert (replace(model, lam=0.999 * top).fit(y, x).coef != 0).sum(axis=None) > free.sum()
+    assert np.count_nonzero(replace(model, lam=0.999 * top).fit(y, x).coef) > free.sum()
     fit = replace(model, lam=4).fit(y, x)
     assert not fit.coef.to_numpy()[zero].any()
     oracle.assert_optimal(
