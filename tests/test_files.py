@@ -169,7 +169,7 @@ def test_the_size_limit(tmp_path, read, monkeypatch):
         file.truncate(200_000_001)
     with pytest.raises(ValueError, match="limit of 200 MB"):
         varxl.read_table(tmp_path / "huge.csv")
-    monkeypatch.setattr("varxl._data.files.cells.LARGEST_FILE", 10**6)
+    monkeypatch.setattr("varxl._files.cells.LARGEST_FILE", 10**6)
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sheet.xml", bytes(2 * 10**6))

@@ -2,12 +2,12 @@
 
 from varxl import plot, simulate, solvers, testing
 from varxl._common import ConvergenceWarning, DataWarning, GridWarning, PluginWarning, VarxlWarning
-from varxl._data.files.reader import read_table
 from varxl._data.layout import Layout
 from varxl._data.trim import Trimmed, trim
 from varxl._driver.selection import Selection
 from varxl._evaluation.backtest import Backtest, backtest
 from varxl._evaluation.compare import Comparison, compare
+from varxl._files.reader import read_table
 from varxl._models.auto import AutoVARXL
 from varxl._models.baselines import FactorModel, LeastSquaresVARX, RandomWalk, SampleMean
 from varxl._models.bgr import BGR

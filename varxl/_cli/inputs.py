@@ -11,9 +11,9 @@ import pandas as pd
 from varxl._cli.output import say
 from varxl._common import listing, suggestion
 from varxl._data.calendar import make_calendar
-from varxl._data.files.reader import read_table
 from varxl._data.transforms import CODES, apply_codes
 from varxl._data.trim import largest_block, trim
+from varxl._files.reader import read_table
 
 _NAMES = "Give names with commas between them, or repeat the option."
 _USUAL_LAGS = 4

@@ -51,7 +51,7 @@ class BGR(Model):
     delta: int = 0
     lam: float | Sequence[float] | None = None
     standardize: bool = True
-    selection: Selection = Selection()  # noqa: RUF009, it is frozen
+    selection: Selection = Selection()
     n_jobs: int | None = 1
 
     def __post_init__(self) -> None:

@@ -15,9 +15,9 @@ from varxl._memory import check_memory
 from varxl._models import responses
 from varxl._models.intervals import Interval, make_interval, past_errors
 from varxl._models.outcome import Outcome
-from varxl._models.process import Process, spectral_radius
 from varxl._models.responses import Estimate, Responses
 from varxl._models.summary import summarize
+from varxl._process.process import Process, spectral_radius
 
 if TYPE_CHECKING:
     from varxl._models.model import Model

@@ -10,7 +10,7 @@ from varxl._common import DataWarning, Floats
 from varxl._data.design import Sample
 from varxl._driver.family import Fits
 from varxl._driver.rolling import Choice, Driver
-from varxl._models.process import Process
+from varxl._process.process import Process
 
 _FEWEST_ERRORS = 3
 _MOST_ORIGINS = 200

@@ -32,7 +32,7 @@ class Setup:
     n_candidates: int = 1
     n_paths: int = 1
     standardize: bool | None = None  # None: the scale makes no difference
-    selection: Selection = Selection()  # noqa: RUF009, it is frozen
+    selection: Selection = Selection()
     window: int | None = None
     n_jobs: int | None = 1
 

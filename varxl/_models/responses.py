@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 
 from varxl._common import Floats
 from varxl._driver.rolling import Choice, Driver, Tally
-from varxl._models.process import Process
+from varxl._process.process import Process
 
 KINDS = ("plain", "orthogonalized", "generalized", "exogenous")
 _DRAWS_PER_TASK = 25

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from varxl._common import Floats, check_count
 from varxl._data.layout import Layout
 from varxl._memory import check_memory
-from varxl._models.process import Process, spectral_radius
+from varxl._process.process import Process, spectral_radius
 
 _FORGOTTEN = 1e-6  # what is left of the starting values after the default burn-in
 _BURN_IN = (200, 100_000)

@@ -5,10 +5,10 @@ import pandas as pd
 
 from varxl._common import Booleans, Floats, check_count, check_number
 from varxl._memory import check_memory
-from varxl._models.process import spectral_radius
 from varxl._penalties.grouping import Grouping
 from varxl._penalties.penalty import Penalty
 from varxl._penalties.registry import get_penalty
+from varxl._process.process import spectral_radius
 from varxl._simulation.generate import label, numbered_layout
 
 _ATTEMPTS = 200

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from varxl._common import Floats, check_count
-from varxl._models.process import spectral_radius
+from varxl._process.process import spectral_radius
 from varxl._simulation.generate import Simulation, generate, numbered_layout
 from varxl._simulation.patterns import random_entries
 

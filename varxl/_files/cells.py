@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from varxl._common import DataWarning, import_extra, listing, warn
 from varxl._data.dates import looks_like_date
-from varxl._data.files.numbers import is_missing, is_number
+from varxl._files.numbers import is_missing, is_number
 
 LARGEST_FILE = 200_000_000  # bytes; for xlsx, once unpacked
 _MOST_CELLS = 20_000_000

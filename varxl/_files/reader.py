@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from varxl._common import Floats, check_choice, check_flag
-from varxl._data.files.cells import read_rows
-from varxl._data.files.index import find_dates, unknown_dates
-from varxl._data.files.numbers import is_missing, is_number, read_numbers
-from varxl._data.files.structure import Sheet, find_table
 from varxl._data.transforms import CODES, apply_codes
+from varxl._files.cells import read_rows
+from varxl._files.index import find_dates, unknown_dates
+from varxl._files.numbers import is_missing, is_number, read_numbers
+from varxl._files.structure import Sheet, find_table
 
 
 def read_table(

@@ -7,9 +7,9 @@ import pandas as pd
 
 from varxl._data.calendar import show
 from varxl._data.dates import looks_like_date, parse_dates
-from varxl._data.files.cells import Row
-from varxl._data.files.numbers import is_missing, is_number
-from varxl._data.files.structure import Sheet
+from varxl._files.cells import Row
+from varxl._files.numbers import is_missing, is_number
+from varxl._files.structure import Sheet
 
 _DATE_HEADING = re.compile(
     r"(.*[ _]|sas)?dates?|datum|datetime|time([ _]?(period|stamp))?|periode?|year|jahr|quarter|qtr|"

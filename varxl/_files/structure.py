@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from varxl._common import DataWarning, warn
 from varxl._data.dates import looks_like_date
-from varxl._data.files.cells import Row, is_data
-from varxl._data.files.numbers import is_missing, is_number
+from varxl._files.cells import Row, is_data
+from varxl._files.numbers import is_missing, is_number
 
 _LONGEST_PREAMBLE = 200
 

@@ -1,0 +1,1 @@
+"""What coefficients and a covariance imply, however they were estimated."""
