@@ -18,6 +18,8 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 Booleans = NDArray[np.bool_]
 
+MOST_PANELS = 64  # in one plot
+
 
 class VarxlWarning(UserWarning):
     """Base of all warnings that varxl issues."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from varxl._common import import_extra, suggestion
+from varxl._common import MOST_PANELS, import_extra, suggestion
 from varxl._data.calendar import make_calendar
 from varxl._evaluation.backtest import Backtest
 from varxl._evaluation.compare import Comparison
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 __all__ = ["coefficients", "comparison", "forecast", "responses", "validation"]
 
-_MOST_PANELS = 64
 _MOST_TICKS = 60
 _MOST_LEGEND_ENTRIES = 8
 
@@ -231,8 +230,8 @@ def _panels(count: int, given: Any) -> Any:
         if np.size(given) < count:
             raise ValueError(f"{count} series need {count} axes; give more, or choose with series=")
         return np.ravel(given)[:count]
-    if count > _MOST_PANELS:
-        raise ValueError(f"at most {_MOST_PANELS} of the {count} series fit; choose with series=")
+    if count > MOST_PANELS:
+        raise ValueError(f"at most {MOST_PANELS} of the {count} series fit; choose with series=")
     columns = count if count <= 3 else math.ceil(math.sqrt(count * 0.8))
     rows = math.ceil(count / columns)
     figure = _figure(max(3.4 * columns, 6), 2.2 * rows + 0.6)

@@ -4,6 +4,7 @@ import numpy as np
 
 import varxl
 from varxl import solvers
+from varxl._solvers.problem import Workspace
 
 from .jobs import LAGS, simulated, sizes, timed
 
@@ -76,7 +77,7 @@ def gigaflops():
     """The rate of the splitting's ridge step at the large job's size, and of a square dgemm."""
     problem, _ = problem_and_grouping("large", "lag")
     coef, square = problem.cross.T.copy(), np.ones((1500, 1500))
-    seconds, _ = timed(lambda: [problem._loss.correlation(coef) for _ in range(200)])
+    seconds, _ = timed(lambda: [Workspace(problem).loss.correlation(coef) for _ in range(200)])
     kernel = 200 * 4 * len(problem.design) * coef.size / seconds
     return kernel / 1e9, 2 * len(square) ** 3 / timed(lambda: square @ square)[0] / 1e9
 

@@ -8,11 +8,11 @@ import click
 import varxl
 from varxl._cli.inputs import input_options, load
 from varxl._cli.output import STANDARD_OUTPUT, check_targets, deliver, say
+from varxl._common import MOST_PANELS
 from varxl._data.dataset import make_dataset
 from varxl._penalties.registry import penalty_class
 
 _FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
-_MOST_PANELS = 64
 _output = click.option("-o", "--output", type=_FILE, help="Write CSV here; - is standard output.")
 _plot = click.option("--plot", type=_FILE, help="Draw the result into this PNG, PDF or SVG file.")
 _jobs = click.option("-j", "--jobs", default=-1, help="Cores to use; -1 is all.")
@@ -65,9 +65,9 @@ def forecast(
     say(f"direct forecasts in {units}, with {coverage * 100:g}% intervals")
     axes = None
     if plot is not None:
-        if inputs.y.shape[1] > _MOST_PANELS:
-            say(f"the plot shows the first {_MOST_PANELS} series")
-        axes = varxl.plot.forecast(result, history, list(inputs.y.columns[:_MOST_PANELS]))
+        if inputs.y.shape[1] > MOST_PANELS:
+            say(f"the plot shows the first {MOST_PANELS} series")
+        axes = varxl.plot.forecast(result, history, list(inputs.y.columns[:MOST_PANELS]))
     deliver(result.to_frame().rename_axis(["date", "series"]), output, plot, axes)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from varxl._common import Floats, Integers
 from varxl._data.dataset import Dataset
-from varxl._data.layout import Layout
+from varxl._data.layout import Layout, lag_depth
 
 MIN_TRAINING_ROWS = 2
 _LARGEST = 1e60  # the solvers form fourth powers, which must neither overflow nor vanish
@@ -43,7 +43,7 @@ class Design:
         window: int | None = None,
     ) -> None:
         self.data, self.layout, self.scale = data, layout, scale
-        self.horizon, self.window, self.depth = horizon, window, layout._depth
+        self.horizon, self.window, self.depth = horizon, window, lag_depth(layout)
         self.lead = 1 if iterated else horizon
         self.values = _scaled(data, scale)
         self.y = self.values[:, : layout.k]

@@ -101,10 +101,10 @@ class Layout:
             np.concatenate([y_lags.repeat(self.k), x_lags.repeat(self.m)]),
         )
 
-    @property
-    def _depth(self) -> int:
-        """The rows that pass before the first full set of lags."""
-        return max(self.p, self.s if self.m else 0)
+
+def lag_depth(layout: Layout) -> int:
+    """The rows that pass before the first full set of lags."""
+    return max(layout.p, layout.s if layout.m else 0)
 
 
 def columns_named(layout: Layout, names: Any, what: str) -> list[Integers]:

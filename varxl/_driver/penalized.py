@@ -13,11 +13,11 @@ from varxl._data.design import Design, Sample
 from varxl._data.layout import Layout
 from varxl._data.moments import Centred, centred_problems
 from varxl._driver.family import Family, Fits
-from varxl._penalties.grouping import Grouping
+from varxl._penalties.grouping import Grouping, of_columns, structure_of
 from varxl._penalties.penalty import Penalty
 from varxl._penalties.solvers import Solver
 from varxl._solvers.least_squares import least_squares
-from varxl._solvers.problem import Problem, Report
+from varxl._solvers.problem import Problem, Report, Workspace
 
 _NEGLIGIBLE = 1e-8  # relative to λ_max, a λ that rounding would drown
 
@@ -97,7 +97,7 @@ class PenalizedFamily(Family):
     def separates_rows(self) -> bool:
         """Whether each equation is a problem of its own."""
         return all(
-            grouping._separates_rows and not penalty.ties_equations
+            structure_of(grouping).separates_rows and not penalty.ties_equations
             for penalty, grouping, _ in self._variants
         )
 
@@ -141,10 +141,12 @@ class PenalizedFamily(Family):
         lam = float(self._lams[candidate])
         if lam <= _NEGLIGIBLE * self.lambda_max[self._paths[candidate]]:
             # Least squares misses the optimum by no more than the penalty that it pays.
-            coef[:] = least_squares(problem.design, problem.response, grouping._allowed)
+            coef[:] = least_squares(
+                problem.design, problem.response, structure_of(grouping).allowed
+            )
             paid = penalty.value(problem, grouping, lam, coef) if lam else 0.0
-            if paid <= self.tol * 0.5 * problem._total:
-                return Report(paid and paid / (0.5 * problem._total), 0)
+            if paid <= self.tol * 0.5 * Workspace(problem).total:
+                return Report(paid and paid / (0.5 * Workspace(problem).total), 0)
             coef[:] = 0
         report = solver.solve(problem, lam, coef, self.tol, self._options.max_iter)
         if not isinstance(report, Report):
@@ -171,24 +173,24 @@ def effective_grouping(
         )
     if options.weights is not None:
         grouping = grouping.reweighted(options.weights)
-    free = grouping._unpenalized.any(axis=0)
+    free = structure_of(grouping).unpenalized.any(axis=0)
     declared = np.zeros_like(free) if options.unpenalized is None else options.unpenalized
     if options.force_zero is not None:
         grouping += Grouping.elementwise(np.where(options.force_zero, np.inf, 0.0))
-        free = grouping._unpenalized.any(axis=0)
+        free = structure_of(grouping).unpenalized.any(axis=0)
     free |= declared
-    if (mixed := free & ~declared & ~grouping._unpenalized.all(axis=0)).any():
+    if (mixed := free & ~declared & ~structure_of(grouping).unpenalized.all(axis=0)).any():
         raise ValueError(
             f"{layout.labels[mixed.argmax()]!r} is penalised in some equations and not in others. "
             "A predictor is unpenalised in all of them or none: give it a small positive weight"
         )
-    if (pinned := free & ~grouping._allowed.all(axis=0)).any():
+    if (pinned := free & ~structure_of(grouping).allowed.all(axis=0)).any():
         raise ValueError(
             f"{layout.labels[pinned.argmax()]!r} is both unpenalised and forced to zero; choose one"
         )
     if free.all():
         raise ValueError("no predictor is left to penalise; for least squares, use lam=0")
-    return (grouping._of_columns(~free) if free.any() else grouping), free
+    return (of_columns(grouping, ~free) if free.any() else grouping), free
 
 
 def make_solver(penalty: Penalty, grouping: Grouping) -> Solver:

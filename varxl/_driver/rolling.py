@@ -9,8 +9,8 @@ import pandas as pd
 
 from varxl._common import ConvergenceWarning, Floats, Integers
 from varxl._data.design import Design, Sample
+from varxl._driver.chooser import Chooser, standard_error
 from varxl._driver.family import Family, Fits
-from varxl._driver.selection import Selection, standard_error
 from varxl._driver.threads import map_blocks, progress
 from varxl._solvers.interrupt import check_interrupt
 
@@ -70,7 +70,7 @@ class Driver:
 
     design: Design
     family: Family
-    selection: Selection
+    chooser: Chooser
     threads: int = 1
     tally: Tally = field(default_factory=Tally)
 
@@ -121,35 +121,40 @@ class Driver:
         """The chosen candidates on all the rows known at one origin."""
         return self.roll([self.design.sample(origin)], chosen, lambda _, fits: fits, "fitting")[0]
 
+    def fit_blend(self, weights: Floats) -> Fits:
+        """The one fit on all the rows that (L, k) `weights` make of the candidates."""
+        chosen = np.flatnonzero(weights.any(axis=1))
+        return self.fit(len(self.design.data), chosen).blend(weights[chosen])
+
     def validate(self, t1: int, t2: int) -> Choice:
         """Choose among the candidates, using nothing after the first `t2` rows."""
-        design, selection, table = self.design, self.selection, self.family.candidates
+        design, chooser, table = self.design, self.chooser, self.family.candidates
         if len(table) == 1:
             return Choice(np.ones((1, design.layout.k)), table.assign(weight=1.0))
-        if selection._rolls:
+        if chooser.rolls:
             samples = [design.sample(origin) for origin in range(t1, t2 - design.horizon + 1)]
         else:
             stop = design.sample(t2).stop
             samples = [Sample(design.depth + row, 0, stop, row) for row in range(stop)]
-        samples = samples[:: selection._stride(len(samples))]
+        samples = samples[:: chooser.stride(len(samples))]
         paths, k = self.family.paths, design.layout.k
         errors, losses = (
             np.empty((len(samples), len(paths), k)),
             np.full((len(samples), len(paths)), np.nan),
         )
-        while len(pending := selection._pending(losses.mean(axis=0), paths)):
+        while len(pending := chooser.pending(losses.mean(axis=0), paths)):
             errors[:, pending] = self._errors(samples, pending)
-            losses[:, pending] = selection._losses(errors[:, pending]).sum(axis=2)
+            losses[:, pending] = chooser.losses(errors[:, pending]).sum(axis=2)
         tried = ~np.isnan(losses[0])
         weights = np.zeros((len(paths), k))
-        weights[tried] = selection._weights(errors[:, tried], paths[tried])
+        weights[tried] = chooser.weights(errors[:, tried], paths[tried])
         table = table.assign(
             loss=losses.mean(axis=0), se=standard_error(losses), weight=weights.mean(axis=1)
         )
         errors = errors[:, tried]
         blended = np.einsum("nlk,lk->nk", errors, weights[tried])
         rolled = {sample.origin: row for sample, row in zip(samples, blended, strict=True)}
-        choice = Choice(weights, table, errors, rolled if selection._rolls else None)
+        choice = Choice(weights, table, errors, rolled if chooser.rolls else None)
         self.tally.notes += self.family.review(choice.chosen)
         return choice
 
@@ -158,7 +163,7 @@ class Driver:
         design = self.design
         origins = np.arange(t2, len(design.data) - design.horizon + 1)
         weights = None
-        if self.selection.reselect and choice.errors is not None:
+        if self.chooser.selection.reselect and choice.errors is not None:
             weights = self._reselect(choice.errors, t1, origins)
         chosen = choice.chosen if weights is None else np.flatnonzero(weights.any(axis=(0, 2)))
 
@@ -176,12 +181,13 @@ class Driver:
     def _reselect(self, errors: Floats, t1: int, origins: Integers) -> Floats:
         """Carry validation on, and choose at each origin from the errors that are known there."""
         design = self.design
-        scored = np.arange(t1, origins[-1] - design.horizon + 1, self.selection.every)
+        stride = self.chooser.stride(origins[0] - design.horizon + 1 - t1)  # as in `validate`
+        scored = np.arange(t1, origins[-1] - design.horizon + 1, stride)
         if len(later := scored[len(errors) :]):
             samples = [design.sample(int(origin)) for origin in later]
             errors = np.concatenate([errors, self._errors(samples, self.everyone)])
         known = np.searchsorted(scored, origins - design.horizon, side="right")
-        return np.array([self.selection._weights(errors[:n], self.family.paths) for n in known])
+        return np.array([self.chooser.weights(errors[:n], self.family.paths) for n in known])
 
     def _errors(self, samples: Sequence[Sample], chosen: Integers) -> Floats:
         actual = self.design.actual(np.array([sample.origin for sample in samples]))

@@ -1,11 +1,9 @@
-"""The options for choosing λ, and the choice itself."""
+"""The options for choosing λ."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from varxl._common import Floats, Integers, check_choice, check_count, check_flag, check_number
+from varxl._common import Floats, check_choice, check_count, check_flag, check_number
 
 _LARGEST_GRID = 10_000
 
@@ -67,61 +65,8 @@ class Selection:
         check_flag("reselect", self.reselect)
         if self.start is not None:
             check_count("start", self.start, 1)
-        if not self._rolls and (self.reselect or self.start is not None):
+        if self.scheme != "rolling" and (self.reselect or self.start is not None):
             raise ValueError(
                 "leave_one_out has no origins, so start and reselect mean nothing with it; "
                 "use scheme='rolling'"
             )
-
-    @property
-    def _rolls(self) -> bool:
-        return self.scheme == "rolling"
-
-    def _grid(self, lambda_max: float) -> Floats:
-        space = np.geomspace if self.spacing == "log" else np.linspace
-        shares: Floats = space(1 / self.grid_depth, 1, self.grid_size)
-        return lambda_max * shares[::-1]
-
-    def _stride(self, n_origins: int) -> int:
-        return self.every
-
-    def _pending(self, losses: Floats, paths: Integers) -> Integers:
-        """The candidates to validate next, given each one's mean loss, or NaN if it has none."""
-        return np.flatnonzero(np.isnan(losses))
-
-    def _losses(self, errors: Floats) -> Floats:
-        if not callable(self.loss):
-            size = np.abs(errors)
-            if self.loss == "huber":
-                core = np.minimum(size, self.huber_delta)
-                return core * (size - core / 2)
-            return size if self.loss == "absolute" else size**2
-        losses = np.asarray(self.loss(errors.copy()), dtype=np.float64)
-        if losses.shape != errors.shape or not np.isfinite(losses).all():
-            raise ValueError(
-                "the loss function must return a finite loss for each error, in an array of the "
-                f"same shape, as np.abs does; for shape {errors.shape} it gave {losses.shape}"
-            )
-        return losses
-
-    def _weights(self, errors: Floats, paths: Integers) -> Floats:
-        """Each candidate's (L, k) share in each equation, from errors of shape (n, L, k).
-
-        `paths` says which path each of the L candidates is on.
-        """
-        losses = self._losses(errors)
-        if not self.per_series:
-            losses = losses.sum(axis=2, keepdims=True)
-        mean = losses.mean(axis=0)
-        best = mean.argmin(axis=0)  # the first of equals, which is the larger λ
-        if self.rule == "one_se":
-            bar = np.take_along_axis(mean + standard_error(losses), best[None], axis=0)
-            best = ((mean <= bar) & (paths[:, None] == paths[best])).argmax(axis=0)
-        return np.broadcast_to(np.arange(len(mean))[:, None] == best, errors.shape[1:]) * 1.0
-
-
-def standard_error(losses: Floats) -> Floats:
-    """Of the mean over the first axis; zero for a single row."""
-    n = len(losses)
-    error: Floats = losses.std(axis=0, ddof=int(n > 1)) / np.sqrt(n)
-    return error

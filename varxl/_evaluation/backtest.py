@@ -70,7 +70,7 @@ class Backtest(Outcome):
             lams = [
                 chosen_lam(choice.table, weights, data.y_names) for weights in evaluation.weights
             ]
-            self.lam = _by_date(lams, dates, data.y_names, driver.selection.per_series)
+            self.lam = _by_date(lams, dates, data.y_names, driver.chooser.selection.per_series)
 
     def __repr__(self) -> str:
         return (

@@ -11,9 +11,9 @@ from scipy.special import ndtr
 from varxl._common import Booleans, Floats, Integers, check_count, check_flag
 from varxl._data.dataset import Dataset
 from varxl._data.design import Design
+from varxl._driver.chooser import Chooser, standard_error
 from varxl._driver.family import Family
 from varxl._driver.penalized import Options, PenalizedFamily
-from varxl._driver.selection import Selection, standard_error
 from varxl._driver.threads import count_threads
 from varxl._models.model import Model, Setup, check_lags, make_layout
 from varxl._models.targets import random_walk
@@ -100,13 +100,13 @@ class AutoVARXL(Model):
         )
 
 
-class _Blending(Selection):
-    def _stride(self, n_origins: int) -> int:
+class _Blending(Chooser):
+    def stride(self, n_origins: int) -> int:
         # A stride with no factor in common with 4, 7, 12 or 52 meets every season.
         least = max(n_origins // _ENOUGH_ORIGINS, 1)
         return next(n for n in range(least, 0, -1) if math.gcd(n, 2 * 3 * 7 * 13) == 1)
 
-    def _pending(self, losses: Floats, paths: Integers) -> Integers:
+    def pending(self, losses: Floats, paths: Integers) -> Integers:
         """Go down each path until its loss has turned up: small λ cost the most."""
         pending = []
         for path in np.unique(paths):
@@ -118,8 +118,8 @@ class _Blending(Selection):
                 pending.append(members[len(known) :][:_LATER_STAGES])
         return np.concatenate([np.empty(0, dtype=np.intp), *pending])
 
-    def _weights(self, errors: Floats, paths: Integers) -> Floats:
-        losses = self._losses(errors).sum(axis=2)
+    def weights(self, errors: Floats, paths: Integers) -> Floats:
+        losses = self.losses(errors).sum(axis=2)
         excess = losses - losses[:, [losses.mean(axis=0).argmin()]]
         mean = excess.mean(axis=0)
         error = np.maximum(standard_error(excess), 1e-6 * np.abs(mean) + np.finfo(float).tiny)

@@ -1,7 +1,7 @@
 """The simple and the least-squares models that the paper compares against."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -27,16 +27,16 @@ class _ClosedForm(Model):
         """The intercept, of shape (k,), and the coefficients, of shape (k, d)."""
 
     def _family(self, design: Design, t2: int) -> Family:
-        return _OneFit(self)
+        return _OneFit(self._estimate)
 
 
 @dataclass
 class _OneFit(Family):
-    model: _ClosedForm
+    estimate: Callable[[Design, Sample], tuple[Floats, Floats]]
 
     def fits(self, design: Design, samples: Sequence[Sample], chosen: Integers) -> Iterator[Fits]:
         for sample in samples:
-            intercept, coef = self.model._estimate(design, sample)
+            intercept, coef = self.estimate(design, sample)
             yield Fits.exact(intercept[None], coef[None])
 
 

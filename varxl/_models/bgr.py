@@ -10,6 +10,7 @@ from varxl._common import Floats, GridWarning, Integers, check_count, check_flag
 from varxl._data.dataset import Dataset
 from varxl._data.design import Design, Sample
 from varxl._data.moments import centre
+from varxl._driver.chooser import Chooser
 from varxl._driver.family import Family, Fits
 from varxl._driver.selection import Selection
 from varxl._driver.threads import count_threads
@@ -51,7 +52,7 @@ class BGR(Model):
     delta: int = 0
     lam: float | Sequence[float] | None = None
     standardize: bool = True
-    selection: Selection = Selection()
+    selection: Selection = Selection()  # noqa: RUF009, it is frozen
     n_jobs: int | None = 1
 
     def __post_init__(self) -> None:
@@ -74,7 +75,7 @@ class BGR(Model):
     def _setup(self, data: Dataset) -> Setup:
         layout = make_layout(data, self.p, self.p)
         size = len(self._tightness)
-        return Setup(layout, size, 1, self.standardize, self.selection, n_jobs=self.n_jobs)
+        return Setup(layout, size, 1, self.standardize, Chooser(self.selection), n_jobs=self.n_jobs)
 
     def _family(self, design: Design, t2: int) -> Family:
         return _Posteriors(design, self._tightness, self.delta)

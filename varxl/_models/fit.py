@@ -10,6 +10,7 @@ import pandas as pd
 from varxl._common import Floats, check_choice, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table
 from varxl._data.design import lags_at
+from varxl._data.layout import lag_depth
 from varxl._driver.rolling import Choice, Driver, Tally, share_of_zeros
 from varxl._memory import check_memory
 from varxl._models import responses
@@ -56,7 +57,7 @@ class Fit(Outcome):
 
     def __init__(self, model: "Model", driver: Driver, choice: Choice) -> None:
         design, data = driver.design, driver.design.data
-        fits = driver.fit(len(data), choice.chosen).blend(choice.weights[choice.chosen])
+        fits = driver.fit_blend(choice.weights)
         super().__init__(model, driver, choice)
         self._driver, self._choice, self._fits = driver, choice._replace(errors=None), fits
         coef = driver.family.user_coef(design, fits.deviation[0])
@@ -282,10 +283,8 @@ class Fit(Outcome):
                 raise ValueError("x gives newer rows, and needs y; future values go in x_future")
             return self._data
         data = self._data.newer(y, x)
-        if len(data) < self.layout._depth:
-            raise ValueError(
-                f"a forecast starts from the last {self.layout._depth} rows, and y has {len(data)}"
-            )
+        if len(data) < (depth := lag_depth(self.layout)):
+            raise ValueError(f"a forecast starts from the last {depth} rows, and y has {len(data)}")
         return data
 
     def _values_ahead(self, data: Dataset, future: Floats, steps: int) -> Floats:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from varxl._common import DataWarning, Floats
-from varxl._data.design import Sample
+from varxl._data.design import MIN_TRAINING_ROWS, Sample
 from varxl._driver.family import Fits
 from varxl._driver.rolling import Choice, Driver
 from varxl._process.process import Process
@@ -92,7 +92,7 @@ def past_errors(
         return errors_of(sample, fits.blend(choice.weights[chosen]))
 
     origins = range(first, rows - design.horizon + 1)
-    samples = [sample for sample in map(design.sample, origins) if sample.stop >= 2]
+    samples = [sample for sample in map(design.sample, origins) if sample.stop >= MIN_TRAINING_ROWS]
     if sum(sample.origin <= rows - reach for sample in samples) >= _FEWEST_ERRORS:
         known = choice.rolled or {}
         if steps == 1 and all(sample.origin in known for sample in samples):

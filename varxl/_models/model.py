@@ -11,10 +11,10 @@ from joblib import Parallel, delayed
 from varxl._common import Floats, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table, make_dataset
 from varxl._data.design import Design
-from varxl._data.layout import Layout
+from varxl._data.layout import Layout, lag_depth
+from varxl._driver.chooser import Chooser
 from varxl._driver.family import Family
 from varxl._driver.rolling import Driver
-from varxl._driver.selection import Selection
 from varxl._driver.split import Needs
 from varxl._driver.threads import blas_threads, count_threads
 from varxl._memory import check_memory
@@ -32,7 +32,7 @@ class Setup:
     n_candidates: int = 1
     n_paths: int = 1
     standardize: bool | None = None  # None: the scale makes no difference
-    selection: Selection = Selection()
+    chooser: Chooser = Chooser()  # noqa: RUF009, it is frozen
     window: int | None = None
     n_jobs: int | None = 1
 
@@ -176,7 +176,7 @@ class Model(ABC):
             raise ValueError(
                 "an iterated backtest would need future x; drop x, or forecast directly"
             )
-        if iterated and not setup.selection._rolls:
+        if iterated and not setup.chooser.rolls:
             raise ValueError(
                 "leave_one_out scores single rows, not recursions; use scheme='rolling'"
             )
@@ -195,7 +195,7 @@ class Model(ABC):
         with blas_threads(1):
             design = Design(data, layout, scale, horizon, iterated, setup.window)
             family = self._family(design, t2)
-        return Job(Driver(design, family, setup.selection, threads), t1, t2)
+        return Job(Driver(design, family, setup.chooser, threads), t1, t2)
 
 
 def make_layout(data: Dataset, p: int, s: int | None, contemporaneous: bool = False) -> Layout:
@@ -215,8 +215,8 @@ def check_lags(p: int, s: int | None) -> None:
 
 
 def _needs(setup: Setup, horizon: int, lead: int, evaluates: bool, validates: bool = True) -> Needs:
-    selection = setup.selection if validates and setup.n_candidates > 1 else None
-    return Needs(setup.layout._depth, lead, horizon, selection, evaluates)
+    chooser = setup.chooser if validates and setup.n_candidates > 1 else None
+    return Needs(lag_depth(setup.layout), lead, horizon, chooser, evaluates)
 
 
 def _forecast_one(

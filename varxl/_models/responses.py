@@ -106,7 +106,7 @@ def _draw(
         values = fitted.process.extend(design.values, rows - len(shocks), resampled)
         other = design.with_data(replace(design.data, values=values * design.scale))
         again = replace(driver, design=other, tally=tally)
-        fits = again.fit(rows, choice.chosen).blend(choice.weights[choice.chosen])
+        fits = again.fit_blend(choice.weights)
         draws.append(statistic(estimate(again, fits.intercept[0], fits.deviation[0])))
     return np.array(draws), tally.warnings
 

@@ -11,6 +11,7 @@ from varxl._common import Floats, check_count, check_flag, check_number, warn
 from varxl._data.dataset import Dataset, Table, make_dataset
 from varxl._data.design import MIN_TRAINING_ROWS, Design
 from varxl._data.layout import Layout, columns_named, spread
+from varxl._driver.chooser import Chooser
 from varxl._driver.penalized import Options, PenalizedFamily
 from varxl._driver.selection import Selection
 from varxl._driver.threads import count_threads
@@ -114,7 +115,7 @@ class VARXL(Model):
             raise TypeError(f"selection must be a varxl.Selection, not {selection!r}")
         if self.window is not None:
             check_count("window", self.window, MIN_TRAINING_ROWS)
-            if not selection._rolls:
+            if not Chooser(selection).rolls:
                 raise ValueError(
                     "leave_one_out uses all the other rows, so it cannot have a window"
                 )
@@ -189,7 +190,7 @@ class VARXL(Model):
             self._n_candidates,
             len(self._penalties),
             self.standardize,
-            self.selection,
+            Chooser(self.selection),
             self.window,
             self.n_jobs,
         )
@@ -210,7 +211,7 @@ class VARXL(Model):
 
     def _grid(self, lambda_max: float) -> Floats:
         if self.lam is None:
-            return self.selection._grid(lambda_max)
+            return Chooser(self.selection).grid(lambda_max)
         return np.unique(np.asarray(self.lam, dtype=np.float64))[::-1]
 
     def _options(self, layout: Layout) -> Options:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from varxl._common import Booleans, Floats, Integers, check_number
+from varxl._penalties.structure import Structure
 from varxl._solvers import nesting
 from varxl._solvers.tree import GroupTree
 
@@ -172,7 +173,7 @@ class Grouping:
     def dual_norm(self, values: ArrayLike) -> float:
         """Return the smallest level at which the prox of `values`, of shape (k, d), is zero."""
         by_predictor = self._by_predictor(values)
-        if by_predictor[self._unpenalized.T].any():
+        if by_predictor[structure_of(self).unpenalized.T].any():
             return np.inf
         return self._tree.dual_norm(by_predictor)
 
@@ -208,30 +209,6 @@ class Grouping:
             raise ValueError(f"expected finite values of shape {self.shape}, got {matrix.shape}")
         return np.ascontiguousarray(matrix.T)
 
-    @property
-    def _unpenalized(self) -> Booleans:
-        tree = self._tree
-        free: Booleans = (
-            (tree.owner == 0) if tree.l1 is None else (tree.owner == 0) & (tree.l1 == 0)
-        )
-        return free.T
-
-    @property
-    def _allowed(self) -> Booleans:
-        l1 = self._tree.l1
-        return np.ones(self.shape, dtype=bool) if l1 is None else np.isfinite(l1).T
-
-    @property
-    def _is_disjoint(self) -> bool:
-        tree = self._tree
-        inner = 0 if tree.l1 is None else tree.l1[(tree.owner > 0) & np.isfinite(tree.l1)]
-        return not tree.parent.any() and not np.any(inner)
-
-    @property
-    def _separates_rows(self) -> bool:
-        cluster, _ = nesting.link_rows(self._tree.owner.T.copy(), self._tree.parent)
-        return bool(cluster.max() + 1 == self.shape[0])
-
     def reweighted(self, factors: ArrayLike) -> "Grouping":
         """Multiply each group's weight by the root mean square of its members' (k, d) factors."""
         groups, by_predictor = self._groups, np.abs(self._by_predictor(factors))
@@ -243,15 +220,21 @@ class Grouping:
             l1 = l1 * np.where(np.isinf(l1), 1, by_predictor)
         return _build(self.shape, replace(groups, weights=weights), l1)
 
-    def _of_columns(self, keep: Booleans) -> "Grouping":
-        """The grouping of some predictors alone; the weights stay as they were."""
-        groups, k = self._groups, self.shape[0]
-        column, row = np.divmod(groups.members, k)
-        kept = keep[column]
-        members = ((keep.cumsum() - 1)[column] * k + row)[kept]
-        sizes = np.bincount(groups.group_of_member[kept], minlength=len(groups.sizes))
-        l1 = None if self._l1 is None else self._l1[keep]
-        return _build((k, int(keep.sum())), replace(groups, members=members, sizes=sizes), l1)
+
+def structure_of(grouping: Grouping) -> Structure:
+    """The grouping as the solvers and the driver see it."""
+    return Structure(grouping._tree)
+
+
+def of_columns(grouping: Grouping, keep: Booleans) -> Grouping:
+    """The grouping of some predictors alone; the weights stay as they were."""
+    groups, k = grouping._groups, grouping.shape[0]
+    column, row = np.divmod(groups.members, k)
+    kept = keep[column]
+    members = ((keep.cumsum() - 1)[column] * k + row)[kept]
+    sizes = np.bincount(groups.group_of_member[kept], minlength=len(groups.sizes))
+    l1 = None if grouping._l1 is None else grouping._l1[keep]
+    return _build((k, int(keep.sum())), replace(groups, members=members, sizes=sizes), l1)
 
 
 def _build(shape: tuple[int, int], groups: _Groups, l1: Floats | None) -> Grouping:

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 
 from varxl._common import Floats, check_number
-from varxl._penalties.grouping import Grouping
+from varxl._penalties.grouping import Grouping, structure_of
 from varxl._solvers import methods
 from varxl._solvers.coordinate import solve_lasso
-from varxl._solvers.problem import Problem, Report
+from varxl._solvers.problem import Problem, Report, Workspace
 from varxl._solvers.ridge import RidgeMethod
 from varxl._solvers.working_set import Method, solve_screened
 
@@ -38,7 +38,7 @@ class _GroupSolver(Solver):
     _method: Method
 
     def __init__(self, grouping: Grouping) -> None:
-        if grouping._unpenalized.any():
+        if structure_of(grouping).unpenalized.any():
             raise ValueError("a solver needs a grouping in which every coefficient is penalised")
         self._grouping = grouping
 
@@ -51,7 +51,9 @@ class _GroupSolver(Solver):
         self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
     ) -> Report:
         self._check(problem, lam, coef)
-        return solve_screened(self._method, problem, self._grouping._tree, lam, coef, tol, max_iter)
+        return solve_screened(
+            self._method, problem, structure_of(self._grouping).tree, lam, coef, tol, max_iter
+        )
 
 
 class CoordinateDescent(_GroupSolver):
@@ -76,7 +78,7 @@ class CoordinateDescent(_GroupSolver):
         self._check(problem, lam, coef)
         n, d = problem.design.shape
         if not self._ridge and is_wide(len(coef), d, n):
-            tree, method = self._grouping._tree, methods.coordinate_method
+            tree, method = structure_of(self._grouping).tree, methods.coordinate_method
             return solve_screened(method, problem, tree, lam, coef, tol, max_iter, most_new=1000)
         iterations, gap = solve_lasso(
             problem.gram,
@@ -90,7 +92,7 @@ class CoordinateDescent(_GroupSolver):
             tol,
             max_iter,
         )
-        return Report(0.0 if gap <= 0 else gap / (0.5 * problem._total), iterations)
+        return Report(0.0 if gap <= 0 else gap / (0.5 * Workspace(problem).total), iterations)
 
 
 class Splitting(_GroupSolver):
@@ -103,7 +105,7 @@ class Splitting(_GroupSolver):
 
     def __init__(self, grouping: Grouping) -> None:
         super().__init__(grouping)
-        self._method = methods.SplittingMethod(grouping._tree)
+        self._method = methods.SplittingMethod(structure_of(grouping).tree)
 
 
 class BlockDescent(_GroupSolver):
@@ -115,7 +117,7 @@ class BlockDescent(_GroupSolver):
     """
 
     def __init__(self, grouping: Grouping) -> None:
-        if not grouping._is_disjoint:
+        if not structure_of(grouping).is_disjoint:
             raise ValueError("block descent needs disjoint groups; use Splitting for nested ones")
         super().__init__(grouping)
         self._method = methods.block_method

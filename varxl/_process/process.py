@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varxl._common import Floats
-from varxl._data.layout import Layout
+from varxl._data.layout import Layout, lag_depth
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Process:
 
     def ahead(self, past: Floats, future_x: Floats, steps: int) -> Floats:
         """Iterated forecasts of shape (steps, k). Future x that is not needed may be left out."""
-        k, depth = self.layout.k, self.layout._depth
+        k, depth = self.layout.k, lag_depth(self.layout)
         values = np.full((depth + steps, past.shape[1]), np.nan)
         values[:depth] = past[len(past) - depth :]
         values[depth : depth + len(future_x), k:] = future_x

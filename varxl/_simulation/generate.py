@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from varxl._common import Floats, check_count
-from varxl._data.layout import Layout
+from varxl._data.layout import Layout, lag_depth
 from varxl._memory import check_memory
 from varxl._process.process import Process, spectral_radius
 
@@ -82,7 +82,7 @@ def generate(
     if burn_in is None:
         burn_in = int(np.clip(math.log(_FORGOTTEN) / math.log(max(radius, 0.5)), *_BURN_IN))
     x_layout = Layout(layout.x_names, (), gamma.shape[1] // max(m, 1), 0)
-    start = max(layout._depth, x_layout.p)
+    start = max(lag_depth(layout), x_layout.p)
     rows = check_count("burn_in", burn_in) + n_obs
     check_memory(40 * rows * (k + m), "Simulate fewer rows or series.")
 

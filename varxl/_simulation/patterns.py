@@ -5,7 +5,7 @@ import pandas as pd
 
 from varxl._common import Booleans, Floats, check_count, check_number
 from varxl._memory import check_memory
-from varxl._penalties.grouping import Grouping
+from varxl._penalties.grouping import Grouping, structure_of
 from varxl._penalties.penalty import Penalty
 from varxl._penalties.registry import get_penalty
 from varxl._process.process import spectral_radius
@@ -74,7 +74,7 @@ def random_entries(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
 
 
 def _support(grouping: Grouping, noise: Floats, density: float) -> Booleans:
-    low, high = 0.0, grouping.dual_norm(noise * ~grouping._unpenalized)
+    low, high = 0.0, grouping.dual_norm(noise * ~structure_of(grouping).unpenalized)
     for _ in range(30):
         level = (low + high) / 2
         is_enough = np.count_nonzero(grouping.prox(noise, level)) >= max(density * noise.size, 1)

@@ -30,7 +30,7 @@ class SplittingMethod:
         self._cluster_size = np.bincount(self._cluster)
 
     def __call__(self, task: Task) -> tuple[int, Floats, Floats]:
-        problem, columns = task.problem, task.columns
+        columns = task.columns
         tree = restrict(task.tree, columns)
         cluster_scale = self._metric(task, tree) ** -0.5
         scale = cluster_scale[self._cluster[columns]]
@@ -39,7 +39,7 @@ class SplittingMethod:
         # At the optimum the state is the coefficients plus a subgradient. Taking the subgradient
         # at the warm start makes the first prox return that start unchanged.
         size = np.abs(task.coef).max()
-        state = task.coef * (1e6 * problem._largest_cross / size if size else 0.0)
+        state = task.coef * (1e6 * task.work.largest_cross / size if size else 0.0)
         state += task.corr
         state -= tree.prox(state, task.lam)
         state *= by_row
@@ -54,8 +54,8 @@ class SplittingMethod:
             tree,
             task.lam,
             state,
-            problem._total,
-            float(problem._diagonal[columns] @ scale**2),
+            task.work.total,
+            float(task.work.diagonal[columns] @ scale**2),
             task.target,
             min(max(_HISTORY_BYTES // (2 * state.nbytes), 3), 6),
             min(task.max_iter, _ITERATIONS_PER_METRIC),
@@ -68,7 +68,7 @@ class SplittingMethod:
         """Per cluster, the geometric mean of the penalty's curvature, capped by the loss's."""
         cluster = self._cluster[task.columns]
         n_clusters = len(self._cluster_size)
-        diagonal = task.problem._diagonal[task.columns]
+        diagonal = task.work.diagonal[task.columns]
         count = np.maximum(np.bincount(cluster, minlength=n_clusters), 1)
         mean_diagonal = np.bincount(cluster, diagonal, n_clusters) / count
         mean_diagonal[mean_diagonal == 0] = diagonal.max() or 1.0
@@ -89,12 +89,12 @@ def _ridge_step(task: Task, scale: Floats) -> Quadratic:
     """The loss's negative gradient at its prox, through the smaller of the two Gram matrices."""
     problem, columns = task.problem, task.columns
     if len(columns) <= 1.5 * len(problem.design):
-        gram = problem._gram_of(columns)
+        gram = task.work.gram_of(columns)
         gram *= scale
         gram *= scale[:, None]
         root = whitener(gram)
         inverse = root.T @ root
-        target = inverse @ (problem._cross_by_predictor[columns] * scale[:, None])
+        target = inverse @ (task.work.cross_by_predictor[columns] * scale[:, None])
         inverse *= -1
         inverse.flat[:: len(columns) + 1] += 1
         return Quadratic(inverse, target, False)
@@ -109,7 +109,7 @@ def gradient_method(task: Task) -> tuple[int, Floats, Floats]:
     problem, columns = task.problem, task.columns
     design = problem.design.take(columns, axis=1)
     if len(columns) <= 2 * len(design):
-        loss = Quadratic(problem._gram_of(columns), problem._cross_by_predictor[columns], False)
+        loss = Quadratic(task.work.gram_of(columns), task.work.cross_by_predictor[columns], False)
     else:
         loss = Quadratic(design, problem.response, True)
 
@@ -120,15 +120,15 @@ def gradient_method(task: Task) -> tuple[int, Floats, Floats]:
 
     tree = restrict(task.tree, columns)
     iterations, coef = gradient.accelerate(
-        loss, tree, task.lam, task.coef, problem._total, lipschitz, task.target, task.max_iter
+        loss, tree, task.lam, task.coef, task.work.total, lipschitz, task.target, task.max_iter
     )
     return iterations, coef, coef
 
 
 def block_method(task: Task) -> tuple[int, Floats, Floats]:
     """Block descent with exact steps. The groups must be disjoint."""
-    problem, tree = task.problem, restrict(task.tree, task.columns)
-    gram, cross = problem._gram_of(task.columns), problem._cross_by_predictor[task.columns]
+    tree = restrict(task.tree, task.columns)
+    gram, cross = task.work.gram_of(task.columns), task.work.cross_by_predictor[task.columns]
     blocks = _cut_into_blocks(tree, gram, task.lam)
     coef = (task.coef if tree.l1 is None else task.coef * np.isfinite(tree.l1)).T.copy()
     corr = np.ascontiguousarray(cross.T - coef @ gram)
@@ -137,7 +137,7 @@ def block_method(task: Task) -> tuple[int, Floats, Floats]:
         check_interrupt()  # a round may be too short for the kernel's own polling
         iterations += blocks.descend(coef, corr, task.max_iter - iterations)
         point, slope = coef.T.copy(), corr.T.copy()
-        reached = gap(tree, task.lam, problem._total, cross, point, slope, point, slope)
+        reached = gap(tree, task.lam, task.work.total, cross, point, slope, point, slope)
         if reached <= task.target or iterations >= task.max_iter:
             return iterations, point, point
 
@@ -190,7 +190,7 @@ def coordinate_method(task: Task) -> tuple[int, Floats, Floats]:
     assert task.tree.l1 is not None
     coef = task.coef.T.copy()
     iterations, _ = coordinate.solve_lasso(
-        problem._gram_of(columns),
+        task.work.gram_of(columns),
         problem.cross.take(columns, axis=1),
         problem.total,
         task.tree.l1[columns].T.copy(),
@@ -198,7 +198,7 @@ def coordinate_method(task: Task) -> tuple[int, Floats, Floats]:
         0.0,
         coef,
         len(problem.design),
-        task.target / (0.5 * problem._total),
+        task.target / (0.5 * task.work.total),
         task.max_iter,
     )
     return iterations, coef.T, coef.T

@@ -62,7 +62,7 @@ class Problem:
     def __init__(self, design: ArrayLike, response: ArrayLike) -> None:
         self.design: Floats = np.ascontiguousarray(design, dtype=np.float64)
         self.response: Floats = np.ascontiguousarray(response, dtype=np.float64)
-        self._memo: dict[object, Any] = {}  # a solver's factorisation, shared by all its λ
+        self._derived: dict[str, Any] = {}
         if not (
             self.design.ndim == self.response.ndim == 2
             and len(self.design) == len(self.response)
@@ -89,38 +89,54 @@ class Problem:
         """The sum of squares of each response, of shape (k,)."""
         return _column_squares(self.response)
 
-    @_cached
-    def _diagonal(self) -> Floats:
-        return _column_squares(self.design)
+
+class Workspace:
+    """What our own solvers derive from a problem: made on first use, and shared by all its λ."""
+
+    __slots__ = ("__dict__", "problem")
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.__dict__ = problem._derived  # kept there, so that no cycle outlives a large problem
 
     @_cached
-    def _cross_by_predictor(self) -> Floats:
-        return np.ascontiguousarray(self.cross.T)
+    def factorisations(self) -> dict[object, Any]:
+        """Whatever each solver wants to keep, under a key of its own."""
+        return {}
 
     @_cached
-    def _total(self) -> float:
-        return float(self.total.sum())
+    def diagonal(self) -> Floats:
+        return _column_squares(self.problem.design)
 
     @_cached
-    def _largest_cross(self) -> float:
-        return float(np.abs(self.cross).max())
+    def cross_by_predictor(self) -> Floats:
+        return np.ascontiguousarray(self.problem.cross.T)
+
+    @_cached
+    def total(self) -> float:
+        """Twice the objective at zero."""
+        return float(self.problem.total.sum())
+
+    @_cached
+    def largest_cross(self) -> float:
+        return float(np.abs(self.problem.cross).max())
+
+    @_cached
+    def loss(self) -> Quadratic:
+        if self._prefers_gram:
+            return Quadratic(self.problem.gram, self.cross_by_predictor, False)
+        return Quadratic(self.problem.design, self.problem.response, True)
+
+    def gram_of(self, columns: Integers) -> Floats:
+        if self._prefers_gram:
+            return self.problem.gram.take(columns, axis=0).take(columns, axis=1)
+        design = self.problem.design.take(columns, axis=1)
+        return design.T @ design
 
     @property
     def _prefers_gram(self) -> bool:
-        n, d = self.design.shape
+        n, d = self.problem.design.shape
         return bool(d <= 2 * n)
-
-    @_cached
-    def _loss(self) -> Quadratic:
-        if self._prefers_gram:
-            return Quadratic(self.gram, self._cross_by_predictor, False)
-        return Quadratic(self.design, self.response, True)
-
-    def _gram_of(self, columns: Integers) -> Floats:
-        if self._prefers_gram:
-            return self.gram.take(columns, axis=0).take(columns, axis=1)
-        design = self.design.take(columns, axis=1)
-        return design.T @ design
 
 
 class UpdatedProblem(Problem):

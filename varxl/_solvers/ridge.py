@@ -11,7 +11,7 @@ import numpy as np
 from varxl._common import Floats
 from varxl._memory import check_memory
 from varxl._solvers.interrupt import check_interrupt
-from varxl._solvers.problem import Problem, Report
+from varxl._solvers.problem import Problem, Report, Workspace
 
 _ROUNDING = 1e-12
 _MOST_STEPS = 100
@@ -45,9 +45,10 @@ class RidgeMethod:
         if pull <= threshold * (1 + _ROUNDING):
             out[:] = 0
             return Report(0.0, 0)
-        if self not in problem._memo:
-            problem._memo[self] = self._rotate(problem)
-        rotated = problem._memo[self]
+        known = Workspace(problem).factorisations
+        if self not in known:
+            known[self] = self._rotate(problem)
+        rotated = known[self]
 
         # The level μ solves μ = λ + λκ/N(μ). The right side is concave and nearly linear, so
         # secant steps from above fall straight to it.
@@ -78,7 +79,9 @@ class RidgeMethod:
         scaled = design * np.sqrt(self._usual)
         eigenvalues, vectors = np.linalg.eigh(scaled @ scaled.T)
         design = vectors.T @ design
-        extra = (self._excess.clip(0) * problem._diagonal[self._columns]).sum(axis=1).max()
+        extra = (
+            (self._excess.clip(0) * Workspace(problem).diagonal[self._columns]).sum(axis=1).max()
+        )
         unusual, largest = design.T[self._columns], float(eigenvalues[-1] + extra)
         return _Rotated(eigenvalues.clip(0), design, response.T @ vectors, unusual, largest)
 
@@ -100,4 +103,4 @@ class RidgeMethod:
         norm = float(np.linalg.norm(coef * self._finite_weights))
         conjugate = max(self._dual_norm(corr) - lam * self._kink, 0) ** 2 / (2 * lam)
         gap = lam * norm * (self._kink + norm / 2) + conjugate - float(np.vdot(corr, coef))
-        return max(gap / (0.5 * problem._total), 0.0)
+        return max(gap / (0.5 * Workspace(problem).total), 0.0)

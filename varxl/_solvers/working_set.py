@@ -7,7 +7,7 @@ import numpy as np
 
 from varxl._common import Floats, Integers
 from varxl._solvers.interrupt import check_interrupt
-from varxl._solvers.problem import Problem, Report
+from varxl._solvers.problem import Problem, Report, Workspace
 from varxl._solvers.quadratic import gap as duality_gap
 from varxl._solvers.tree import GroupTree
 
@@ -19,7 +19,7 @@ _NEARLY_ACTIVE = 0.9  # predictors that would enter at this share of λ join the
 class Task:
     """A problem cut down to the predictors in `columns`; `coef` and `corr` have a row for each."""
 
-    problem: Problem
+    work: Workspace
     tree: GroupTree
     columns: Integers
     lam: float
@@ -27,6 +27,10 @@ class Task:
     corr: Floats
     target: float
     max_iter: int
+
+    @property
+    def problem(self) -> Problem:
+        return self.work.problem
 
 
 # Returns the iterations taken, the new coefficients, and the point whose residual certifies them.
@@ -53,7 +57,8 @@ def solve_screened(
 
     The gap that ends the loop is taken over all predictors, so screening cannot change the answer.
     """
-    cross, loss, total = problem._cross_by_predictor, problem._loss, problem._total
+    work = Workspace(problem)
+    cross, loss, total = work.cross_by_predictor, work.loss, work.total
     if not tree.prox(cross, lam * (1 + _ROUNDING)).any():
         out[:] = 0
         return Report(0.0, 0)
@@ -76,7 +81,7 @@ def solve_screened(
         columns = np.flatnonzero(working)
 
         left = max_iter - iterations
-        task = Task(problem, tree, columns, lam, coef[columns], corr[columns], target, left)
+        task = Task(work, tree, columns, lam, coef[columns], corr[columns], target, left)
         del corr, dual_corr
         taken, coef[columns], witness = method(task)
         iterations += max(taken, 1)
