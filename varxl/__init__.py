@@ -11,18 +11,18 @@ from varxl._files.reader import read_table
 from varxl._models.auto import AutoVARXL
 from varxl._models.baselines import FactorModel, LeastSquaresVARX, RandomWalk, SampleMean
 from varxl._models.bgr import BGR
-from varxl._models.fit import Fit
-from varxl._models.intervals import Interval
-from varxl._models.levels import to_levels
 from varxl._models.model import Model
-from varxl._models.path import Path
-from varxl._models.responses import Responses
 from varxl._models.standard import standard_models
 from varxl._models.varxl import VARXL
 from varxl._penalties.grouping import Grouping
 from varxl._penalties.hooks import hookimpl
 from varxl._penalties.penalty import Penalty
 from varxl._penalties.registry import get_penalty, list_penalties
+from varxl._results.fit import Fit
+from varxl._results.intervals import Interval
+from varxl._results.levels import to_levels
+from varxl._results.path import Path
+from varxl._results.responses import Responses
 
 __version__ = "0.1.0"
 

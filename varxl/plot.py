@@ -14,9 +14,9 @@ from varxl._common import MOST_PANELS, import_extra, suggestion
 from varxl._data.calendar import make_calendar
 from varxl._evaluation.backtest import Backtest
 from varxl._evaluation.compare import Comparison
-from varxl._models.fit import Fit
-from varxl._models.intervals import Interval
-from varxl._models.responses import Responses
+from varxl._results.fit import Fit, scaled_coef
+from varxl._results.intervals import Interval
+from varxl._results.responses import Responses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,7 @@ def coefficients(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     -------
     Axes
     """
-    layout, values = fit.layout, fit._estimate.process.coef
+    layout, values = fit.layout, scaled_coef(fit)
     k, d = layout.shape
     if not d:
         raise ValueError("this model has no coefficients to draw")

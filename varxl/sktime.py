@@ -7,9 +7,9 @@ import pandas as pd
 
 from varxl._common import import_extra
 from varxl._models.auto import AutoVARXL
-from varxl._models.fit import Fit
 from varxl._models.model import Model
 from varxl._models.varxl import VARXL
+from varxl._results.fit import Fit
 
 __all__ = ["VARXLForecaster"]
 

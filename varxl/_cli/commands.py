@@ -10,6 +10,7 @@ from varxl._cli.inputs import input_options, load
 from varxl._cli.output import STANDARD_OUTPUT, check_targets, deliver, say
 from varxl._common import MOST_PANELS
 from varxl._data.dataset import make_dataset
+from varxl._models.regression import Regression, direct_interval
 from varxl._penalties.registry import penalty_class
 
 _FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
@@ -48,10 +49,10 @@ def forecast(
     """Forecast the series in FILE, with intervals."""
     check_targets(reading["file"], output, plot)
     inputs = load(**reading)
-    model: varxl.Model = varxl.AutoVARXL(inputs.p, s=inputs.s, n_jobs=jobs)
+    model: Regression = varxl.AutoVARXL(inputs.p, s=inputs.s, n_jobs=jobs)
     if penalty != "auto":
         model = varxl.VARXL(inputs.p, s=inputs.s, penalty=penalty, n_jobs=jobs)
-    result, chosen = model._direct_interval(make_dataset(inputs.y, inputs.x), steps, coverage, None)
+    result, chosen = direct_interval(model, make_dataset(inputs.y, inputs.x), steps, coverage, None)
     for step, choice in enumerate(chosen, 1):
         say(f"step {step}: {type(model).__name__ if penalty == 'auto' else penalty} chose {choice}")
 

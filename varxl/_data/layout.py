@@ -160,3 +160,10 @@ def spread(layout: Layout, table: Any, fill: float, what: str) -> Floats:
     for position, columns in enumerate(columns_named(layout, table.columns, what)):
         result[np.ix_(rows, columns)] = values[:, [position]]
     return result
+
+
+def random_walk(layout: Layout, walkers: Booleans) -> Floats:
+    """The coefficients under which the marked series repeat their last value."""
+    if layout.p == 0 and walkers.any():
+        raise ValueError("a random walk needs the first lag, so p must be at least 1")
+    return (layout.is_own & (layout.lag == 1) & walkers[:, None]) * 1.0

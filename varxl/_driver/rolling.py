@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from varxl._common import ConvergenceWarning, Floats, Integers
+from varxl._common import Booleans, ConvergenceWarning, Floats, Integers
 from varxl._data.design import Design, Sample
 from varxl._driver.chooser import Chooser, standard_error
 from varxl._driver.family import Family, Fits
@@ -202,6 +202,6 @@ class Driver:
         return self.design.predict(fits.intercept, coef, sample.origin)
 
 
-def share_of_zeros(deviation: Floats) -> float:
+def share_of_zeros(deviation: Floats | Booleans) -> float:
     """Sparsity; a model with no coefficients is wholly sparse."""
     return 1 - np.count_nonzero(deviation) / max(deviation.size, 1)

@@ -1,15 +1,13 @@
 """Out-of-sample evaluation of one model."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from varxl._common import Floats, check_flag, warn
 from varxl._data.dataset import Dataset, Table, make_dataset
-from varxl._memory import check_memory
-from varxl._models.model import Job, Model
-from varxl._models.outcome import Outcome, chosen_lam
+from varxl._models.model import Model, Record, Request, track_record
+from varxl._results.outcome import Outcome
 
 
 class Backtest(Outcome):
@@ -42,41 +40,33 @@ class Backtest(Outcome):
     model : Model
     """
 
-    def __init__(self, model: Model, job: Job, scale_errors: bool, keep_coef: bool) -> None:
-        driver, self.t1, self.t2 = job
-        design, data = driver.design, driver.design.data
-        origins = np.arange(self.t2, len(data) - design.horizon + 1)
-        if keep_coef:
-            k, d = design.layout.shape
-            check_memory(16 * len(origins) * k * d, "Leave keep_coef off, or start later.")
-        choice = driver.validate(self.t1, self.t2)
-        evaluation = driver.evaluate(choice, self.t1, self.t2, keep_coef)
-        super().__init__(model, driver, choice)
-
-        targets = origins + design.horizon - 1
-        dates, actual = data.calendar.labels[targets], data.y[targets]
-        forecasts = evaluation.forecasts * design.y_scale
-        scale = data.deviations(self.t2)[: design.layout.k] if scale_errors else 1.0
-        self.forecasts, self.actual = data.frame(forecasts, dates), data.frame(actual, dates)
-        self.losses = data.frame(((actual - forecasts) / scale) ** 2, dates)
+    def __init__(self, record: Record, data: Dataset, scale: Floats, benchmark: float) -> None:
+        super().__init__(record.tuning)
+        self.t1, self.t2 = record.t1, record.t2
+        first = len(data) - len(record.forecasts)
+        dates, actual = data.calendar.labels[first:], data.y[first:].copy()
+        self.forecasts, self.actual = data.frame(record.forecasts, dates), data.frame(actual, dates)
+        self.losses = data.frame(((actual - record.forecasts) / scale) ** 2, dates)
         self.msfe = float(self.losses.to_numpy().sum(axis=1).mean())
-        self._mean_losses = (((actual - _running_mean(data)[origins - 1]) / scale) ** 2).sum(axis=1)
-        self.relative_msfe = ratio(self.msfe, float(self._mean_losses.mean()))
-        self.sparsity = float(evaluation.sparsity.mean())
-        self.coef: Floats | None = evaluation.coef
-        self.gap: float = driver.tally.gap
-        self.iterations: int = driver.tally.iterations
-        if evaluation.weights is not None:
-            lams = [
-                chosen_lam(choice.table, weights, data.y_names) for weights in evaluation.weights
-            ]
-            self.lam = _by_date(lams, dates, data.y_names, driver.chooser.selection.per_series)
+        self.relative_msfe = ratio(self.msfe, benchmark)
+        self.sparsity = record.sparsity
+        self.coef = record.coef
+        self.gap = record.gap
+        self.iterations = record.iterations
 
     def __repr__(self) -> str:
         return (
             f"<Backtest of {self.model!r} at horizon {self.horizon}: {len(self.forecasts)} "
             f"forecasts, MSFE {self.msfe:.4g}, relative MSFE {self.relative_msfe:.4f}>"
         )
+
+
+class Run(NamedTuple):
+    """A backtest, with what only a comparison needs."""
+
+    test: Backtest
+    mean_losses: Floats  # (n,): those of the sample mean
+    notes: list[Warning]
 
 
 def backtest(
@@ -114,28 +104,23 @@ def backtest(
     Backtest
     """
     data = make_dataset(y, x)
-    result = run_backtest(model, data, horizon, t1, t2, scale_errors, iterated, keep_coef)
-    warn([*data.notes, *result._notes])
-    return result
+    run = run_backtest(model, data, Request(horizon, t1, t2, iterated, keep_coef), scale_errors)
+    warn([*data.notes, *run.notes])
+    return run.test
 
 
-def run_backtest(
-    model: Model,
-    data: Dataset,
-    horizon: int,
-    t1: int | None,
-    t2: int | None,
-    scale_errors: bool,
-    iterated: bool = False,
-    keep_coef: bool = False,
-) -> Backtest:
-    """`backtest` on checked data. Warnings stay in the result's `_notes`."""
+def run_backtest(model: Model, data: Dataset, request: Request, scale_errors: bool) -> Run:
+    """`backtest` on checked data."""
     check_model(model)
     check_flag("scale_errors", scale_errors)
-    check_flag("iterated", iterated)
-    check_flag("keep_coef", keep_coef)
-    job = model._job(data, horizon, t1, t2, evaluates=True, iterated=iterated)
-    return Backtest(model, job, scale_errors, keep_coef)
+    check_flag("iterated", request.iterated)
+    check_flag("keep_coef", request.keep_coef)
+    record = track_record(model, data, request)
+    k, n = len(data.y_names), len(record.forecasts)
+    scale = data.deviations(record.t2)[:k] if scale_errors else np.ones(k)
+    means = _running_mean(data)[record.t2 - 1 :][:n]
+    mean_losses = (((data.y[-n:] - means) / scale) ** 2).sum(axis=1)
+    return Run(Backtest(record, data, scale, float(mean_losses.mean())), mean_losses, record.notes)
 
 
 def check_model(model: object) -> None:
@@ -153,9 +138,3 @@ def _running_mean(data: Dataset) -> Floats:
     shifted = data.y - data.y[0]
     mean: Floats = data.y[0] + shifted.cumsum(axis=0) / np.arange(1, len(data) + 1)[:, None]
     return mean
-
-
-def _by_date(lams: list[Any], dates: pd.Index, names: pd.Index, per_series: bool) -> Any:
-    if per_series:
-        return pd.DataFrame([np.broadcast_to(lam, len(names)) for lam in lams], dates, names)
-    return pd.Series(lams, dates, name="lam")

@@ -19,9 +19,9 @@ from varxl._common import (
     warn,
 )
 from varxl._data.dataset import Dataset, Table, make_dataset
-from varxl._evaluation.backtest import Backtest, check_model, ratio, run_backtest
+from varxl._evaluation.backtest import Backtest, Run, check_model, ratio, run_backtest
 from varxl._evaluation.confidence import FEWEST_DATES, import_arch, long_run_error, mcs_pvalues
-from varxl._models.model import Model
+from varxl._models.model import Model, Request
 
 _MEASURES = ["msfe", "msfe_se", "relative_msfe", "relative_msfe_se", "sparsity"]
 
@@ -112,18 +112,19 @@ def compare(
         np.random.SeedSequence(seed)  # a bad seed fails now, and not after the backtests
         import_arch()
     data = make_dataset(y, x)
+    request = Request(horizon, t1, t2)
     outcomes = Parallel(n_jobs)(
-        delayed(attempt)(model, data, horizon, t1, t2, scale_errors) for model in models.values()
+        delayed(attempt)(model, data, request, scale_errors) for model in models.values()
     )
     by_name = dict(zip(models, outcomes, strict=True))
-    runs = {name: run for name, run in by_name.items() if isinstance(run, Backtest)}
+    runs = {name: run for name, run in by_name.items() if isinstance(run, Run)}
     errors = {name: error for name, error in by_name.items() if name not in runs}
     if not runs:
         raise outcomes[0]
 
     notes = [*data.notes, *gather_notes(by_name)]
     table = _measures(runs, benchmark).reindex(pd.Index(list(models), name="model"))
-    result = Comparison(table, runs, errors)
+    result = Comparison(table, {name: run.test for name, run in runs.items()}, errors)
     if level is not None:
         losses = result.losses
         pvalues = pd.Series(np.nan, losses.columns)
@@ -148,18 +149,16 @@ def check_models(models: Mapping[str, Model]) -> None:
         check_model(model)
 
 
-def attempt(
-    model: Model, data: Dataset, horizon: int, t1: int | None, t2: int | None, scale_errors: bool
-) -> Backtest | Exception:
+def attempt(model: Model, data: Dataset, request: Request, scale_errors: bool) -> Run | Exception:
     """A backtest, or the reason that there is none."""
     try:
-        run = run_backtest(model, data, horizon, t1, t2, scale_errors)
+        run = run_backtest(model, data, request, scale_errors)
     except Exception as error:  # whatever one model does, the others must be reported
         return error
-    return run if np.isfinite(run.msfe) else ValueError("its forecasts are not finite")
+    return run if np.isfinite(run.test.msfe) else ValueError("its forecasts are not finite")
 
 
-def gather_notes(outcomes: Mapping[str, Backtest | Exception]) -> list[Warning]:
+def gather_notes(outcomes: Mapping[str, Run | Exception]) -> list[Warning]:
     """Each model's warnings and failure, under its name."""
     notes: list[Warning] = []
     unconverged = []
@@ -167,7 +166,7 @@ def gather_notes(outcomes: Mapping[str, Backtest | Exception]) -> list[Warning]:
         if isinstance(outcome, Exception):
             notes.append(VarxlWarning(f"{name} failed: {type(outcome).__name__}: {outcome}"))
             continue
-        for note in outcome._notes:
+        for note in outcome.notes:
             if isinstance(note, ConvergenceWarning):
                 unconverged.append(f"{name}: {note}")
             else:
@@ -175,12 +174,16 @@ def gather_notes(outcomes: Mapping[str, Backtest | Exception]) -> list[Warning]:
     return [*notes, ConvergenceWarning("; ".join(unconverged))] if unconverged else notes
 
 
-def _measures(runs: dict[str, Backtest], benchmark: str | None) -> pd.DataFrame:
-    base = next(iter(runs.values()))._mean_losses
+def _measures(runs: dict[str, Run], benchmark: str | None) -> pd.DataFrame:
+    base = next(iter(runs.values())).mean_losses
     if benchmark is not None:
-        base = runs[benchmark].losses.sum(axis=1).to_numpy() if benchmark in runs else base * np.nan
+        base = (
+            runs[benchmark].test.losses.sum(axis=1).to_numpy()
+            if benchmark in runs
+            else base * np.nan
+        )
     rows = []
-    for run in runs.values():
+    for run, _, _ in runs.values():
         losses, overlap = run.losses.to_numpy().sum(axis=1), run.horizon - 1
         relative = ratio(run.msfe, base.mean())
         # The delta method: a ratio of means varies as the mean of this difference does.

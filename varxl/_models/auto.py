@@ -11,12 +11,13 @@ from scipy.special import ndtr
 from varxl._common import Booleans, Floats, Integers, check_count, check_flag
 from varxl._data.dataset import Dataset
 from varxl._data.design import Design
+from varxl._data.layout import random_walk
 from varxl._driver.chooser import Chooser, standard_error
 from varxl._driver.family import Family
 from varxl._driver.penalized import Options, PenalizedFamily
 from varxl._driver.threads import count_threads
-from varxl._models.model import Model, Setup, check_lags, make_layout
-from varxl._models.targets import random_walk
+from varxl._models.jobs import Setup
+from varxl._models.regression import Regression, check_lags, make_layout
 from varxl._penalties.registry import get_penalty
 
 
@@ -51,7 +52,7 @@ _PERSISTENT = 0.9
 
 
 @dataclass(frozen=True)
-class AutoVARXL(Model):
+class AutoVARXL(Regression):
     """A weighted average of lasso, group and ridge fits, with weights from rolling validation.
 
     A candidate's weight is the p-value of the hypothesis that it is as good as the best, times a
@@ -83,7 +84,15 @@ class AutoVARXL(Model):
 
     def _setup(self, data: Dataset) -> Setup:
         layout, n = make_layout(data, self.p, self.s), len(_STRUCTURES)
-        return Setup(layout, n * _FIRST_STAGE, n, self.standardize, _Blending(), n_jobs=self.n_jobs)
+        return Setup(
+            layout,
+            self._family,
+            n * _FIRST_STAGE,
+            n,
+            self.standardize,
+            _Blending(),
+            n_jobs=self.n_jobs,
+        )
 
     def _family(self, design: Design, t2: int) -> Family:
         walkers = _look_like_walks(design.y[:t2], design.lead)

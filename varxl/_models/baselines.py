@@ -10,16 +10,17 @@ from scipy.linalg import qr, solve_triangular
 from varxl._common import Floats, Integers, check_choice, check_count, check_number
 from varxl._data.dataset import Dataset
 from varxl._data.design import Design, Sample
+from varxl._data.layout import random_walk
 from varxl._data.moments import centre
 from varxl._driver.family import Family, Fits
-from varxl._models.model import Model, Setup, check_lags, make_layout
-from varxl._models.targets import random_walk
+from varxl._models.jobs import Setup
+from varxl._models.regression import Regression, check_lags, make_layout
 
 _EPS = np.finfo(float).eps
 _EXACT = 1e-10  # a share of variance below which a combination of series is fitted exactly
 
 
-class _ClosedForm(Model):
+class _ClosedForm(Regression):
     """A model with nothing to tune."""
 
     @abstractmethod
@@ -45,7 +46,7 @@ class SampleMean(_ClosedForm):
     """Forecasts the mean of all the rows known so far."""
 
     def _setup(self, data: Dataset) -> Setup:
-        return Setup(make_layout(data, 0, 0))
+        return Setup(make_layout(data, 0, 0), self._family)
 
     def _estimate(self, design: Design, sample: Sample) -> tuple[Floats, Floats]:
         return centre(design.y[: sample.origin])[1], np.empty(design.layout.shape)
@@ -56,7 +57,7 @@ class RandomWalk(_ClosedForm):
     """Forecasts the last known row."""
 
     def _setup(self, data: Dataset) -> Setup:
-        return Setup(make_layout(data, 1, 0))
+        return Setup(make_layout(data, 1, 0), self._family)
 
     def _estimate(self, design: Design, sample: Sample) -> tuple[Floats, Floats]:
         k = design.layout.k
@@ -90,7 +91,7 @@ class LeastSquaresVARX(_ClosedForm):
         check_choice("criterion", self.criterion, ["aic", "bic"])
 
     def _setup(self, data: Dataset) -> Setup:
-        return Setup(make_layout(data, self.p, self.s))
+        return Setup(make_layout(data, self.p, self.s), self._family)
 
     def _estimate(self, design: Design, sample: Sample) -> tuple[Floats, Floats]:
         layout = design.layout
@@ -145,7 +146,7 @@ class FactorModel(_ClosedForm):
         check_number("variance", self.variance, 0, 1, strict=True)
 
     def _setup(self, data: Dataset) -> Setup:
-        return Setup(make_layout(data, self.p, self.p))
+        return Setup(make_layout(data, self.p, self.p), self._family)
 
     def _estimate(self, design: Design, sample: Sample) -> tuple[Floats, Floats]:
         layout = design.layout

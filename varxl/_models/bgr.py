@@ -9,13 +9,14 @@ import pandas as pd
 from varxl._common import Floats, GridWarning, Integers, check_count, check_flag
 from varxl._data.dataset import Dataset
 from varxl._data.design import Design, Sample
+from varxl._data.layout import random_walk
 from varxl._data.moments import centre
 from varxl._driver.chooser import Chooser
 from varxl._driver.family import Family, Fits
 from varxl._driver.selection import Selection
 from varxl._driver.threads import count_threads
-from varxl._models.model import Model, Setup, make_layout
-from varxl._models.targets import random_walk
+from varxl._models.jobs import Setup
+from varxl._models.regression import Regression, make_layout
 from varxl._penalties.parameters import set_choices
 
 # From all but the prior to all but least squares, eight values to a decade.
@@ -24,7 +25,7 @@ _SUM_PRIOR_SLACK = 10  # τ over the tightness
 
 
 @dataclass(frozen=True)
-class BGR(Model):
+class BGR(Regression):
     """A Bayesian VAR on all k + m series, with a Minnesota and a sum-of-coefficients prior.
 
     The estimate is least squares on the data and both sets of dummy observations, with τ = 10λ
@@ -75,7 +76,15 @@ class BGR(Model):
     def _setup(self, data: Dataset) -> Setup:
         layout = make_layout(data, self.p, self.p)
         size = len(self._tightness)
-        return Setup(layout, size, 1, self.standardize, Chooser(self.selection), n_jobs=self.n_jobs)
+        return Setup(
+            layout,
+            self._family,
+            size,
+            1,
+            self.standardize,
+            Chooser(self.selection),
+            n_jobs=self.n_jobs,
+        )
 
     def _family(self, design: Design, t2: int) -> Family:
         return _Posteriors(design, self._tightness, self.delta)

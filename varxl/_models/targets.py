@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from varxl._common import Booleans, Floats, suggestion
-from varxl._data.layout import Layout, spread
+from varxl._data.layout import Layout, random_walk, spread
 
 
 def make_target(layout: Layout, shrink_to: Any) -> Floats | None:
@@ -23,13 +23,6 @@ def make_target(layout: Layout, shrink_to: Any) -> Floats | None:
     if is_list and all(np.ndim(item) == 0 for item in shrink_to):
         return random_walk(layout, _named(layout, shrink_to))
     return spread(layout, shrink_to, 0.0, "shrink_to")
-
-
-def random_walk(layout: Layout, walkers: Booleans) -> Floats:
-    """The coefficients under which the marked series repeat their last value."""
-    if layout.p == 0 and walkers.any():
-        raise ValueError("a random walk needs the first lag, so p must be at least 1")
-    return (layout.is_own & (layout.lag == 1) & walkers[:, None]) * 1.0
 
 
 def _named(layout: Layout, names: Iterable[Any]) -> Booleans:

@@ -13,21 +13,23 @@ from varxl._data.design import MIN_TRAINING_ROWS, Design
 from varxl._data.layout import Layout, columns_named, spread
 from varxl._driver.chooser import Chooser
 from varxl._driver.penalized import Options, PenalizedFamily
+from varxl._driver.rolling import share_of_zeros
 from varxl._driver.selection import Selection
 from varxl._driver.threads import count_threads
-from varxl._models.model import Model, Setup, check_lags, make_layout
-from varxl._models.path import Path
+from varxl._models.jobs import Setup, make_job
+from varxl._models.regression import Regression, check_lags, make_layout
 from varxl._models.targets import make_target
 from varxl._penalties.parameters import set_choices
 from varxl._penalties.penalty import Penalty
 from varxl._penalties.registry import get_penalty
+from varxl._results.path import Path
 
 _DEFAULT_SELECTION = Selection()
 _TABLES = ("shrink_to", "force_zero", "unpenalized", "weights")
 
 
 @dataclass(frozen=True, repr=False)
-class VARXL(Model):
+class VARXL(Regression):
     """A VARX whose (k, d) coefficients B minimise ½‖Y − ν1ᵀ − BZ‖² + λ · P(B − C).
 
     Parameters
@@ -146,7 +148,7 @@ class VARXL(Model):
             For a penalty with several variants, the largest of theirs.
         """
         data = make_dataset(y, x)
-        family = self._job(data, horizon, validates=False).driver.family
+        family = make_job(self._setup(data), data, horizon, validates=False).driver.family
         assert isinstance(family, PenalizedFamily)
         warn(data.notes)
         return max(family.lambda_max)
@@ -164,10 +166,17 @@ class VARXL(Model):
         Path
         """
         data = make_dataset(y, x)
-        driver = self._job(data, horizon, validates=False).driver
-        path = Path(driver)
+        driver = make_job(self._setup(data), data, horizon, validates=False).driver
+        design, fits = driver.design, driver.fit(len(data), driver.everyone)
+        table = driver.family.candidates.assign(
+            sparsity=[share_of_zeros(deviation) for deviation in fits.deviation],
+            gap=fits.gap,
+            iterations=fits.iterations,
+        )
+        coef = driver.family.user_coef(design, fits.deviation, out=fits.deviation)
+        intercept, converged = fits.intercept * design.y_scale, not driver.tally.failed
         warn([*data.notes, *driver.tally.warnings])
-        return path
+        return Path(table, coef, intercept, converged, design.layout, data.y_names)
 
     @property
     def _penalties(self) -> tuple[Penalty, ...]:
@@ -187,6 +196,7 @@ class VARXL(Model):
             )
         return Setup(
             layout,
+            self._family,
             self._n_candidates,
             len(self._penalties),
             self.standardize,

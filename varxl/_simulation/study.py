@@ -12,9 +12,9 @@ from joblib import Parallel, delayed
 from varxl._common import ConvergenceWarning, VarxlWarning, check_count, warn
 from varxl._data.dataset import make_dataset
 from varxl._driver.threads import progress
-from varxl._evaluation.backtest import Backtest
+from varxl._evaluation.backtest import Run
 from varxl._evaluation.compare import attempt, check_models
-from varxl._models.model import Model
+from varxl._models.model import Model, Request
 from varxl._simulation.generate import Simulation
 from varxl._simulation.scenarios import scenario
 
@@ -108,10 +108,10 @@ def _replicate(
 ) -> list[_Scores]:
     simulation = draw(seed=seed)
     data = make_dataset(simulation.y, simulation.x)
-    runs = (attempt(model, data, horizon, None, None, scale_errors) for model in models.values())
+    runs = (attempt(model, data, Request(horizon), scale_errors) for model in models.values())
     return [
-        (run.msfe, run.relative_msfe, run.sparsity, run.converged)
-        if isinstance(run, Backtest)
+        (run.test.msfe, run.test.relative_msfe, run.test.sparsity, run.test.converged)
+        if isinstance(run, Run)
         else run
         for run in runs
     ]

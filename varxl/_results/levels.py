@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from varxl._data.transforms import inverses
-from varxl._models.intervals import Interval, half_width
+from varxl._results.intervals import Interval, errors_behind, half_width
 
 Codes = Mapping[str, int] | None
 
@@ -46,7 +46,7 @@ def to_levels(
         undo = inverses(forecast, levels, codes)
         paths = [inverse(path) for inverse, path in zip(undo, forecast.to_numpy().T, strict=True)]
         return pd.DataFrame(np.column_stack(paths), forecast.index, forecast.columns)
-    if not isinstance(forecast, Interval) or forecast._errors is None:
+    if not isinstance(forecast, Interval) or (errors := errors_behind(forecast)) is None:
         raise TypeError("forecast must be a DataFrame, or an Interval that is not yet in levels")
 
     point = forecast.forecast
@@ -54,7 +54,7 @@ def to_levels(
     lower, upper = centre.copy(), centre.copy()
     for column, inverse in enumerate(inverses(point, levels, codes)):
         middle = centre.to_numpy()[:, column]
-        outcomes = inverse(point.to_numpy()[:, column] + forecast._errors[:, :, column])
+        outcomes = inverse(point.to_numpy()[:, column] + errors[:, :, column])
         if inverse.is_log:
             factor = np.exp(half_width(np.log(outcomes / middle), forecast.level))
             lower.iloc[:, column], upper.iloc[:, column] = middle / factor, middle * factor

@@ -1,30 +1,39 @@
 """A fitted model."""
 
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from varxl._common import Floats, check_choice, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table
-from varxl._data.design import lags_at
 from varxl._data.layout import lag_depth
-from varxl._driver.rolling import Choice, Driver, Tally, share_of_zeros
+from varxl._driver.rolling import share_of_zeros
 from varxl._memory import check_memory
-from varxl._models import responses
-from varxl._models.intervals import Interval, make_interval, past_errors
-from varxl._models.outcome import Outcome
-from varxl._models.responses import Estimate, Responses
-from varxl._models.summary import summarize
-from varxl._process.process import Process, spectral_radius
-
-if TYPE_CHECKING:
-    from varxl._models.model import Model
+from varxl._process.process import spectral_radius
+from varxl._process.shocks import KINDS
+from varxl._results.estimate import Estimate
+from varxl._results.intervals import Interval, make_interval
+from varxl._results.outcome import Outcome, Tuning
+from varxl._results.responses import Responses
+from varxl._results.summary import summarize
 
 _MOST_STEPS = 100_000
 _DIRECT = ", or use the direct forecast, model.forecast(y, x, steps), which needs no future x"
+
+
+class Refits(Protocol):
+    """What needs the model run again. Each method also returns the warnings that arose."""
+
+    def past_errors(self, steps: int) -> tuple[Floats, list[Warning]]:
+        """Out-of-sample errors of shape (rows, steps, k), by origin; NaN where there is none."""
+
+    def bootstrap(
+        self, statistic: Callable[[Estimate], Floats], n_draws: int, seed: int | None
+    ) -> tuple[Floats, list[Warning]]:
+        """The statistic of each refit on resampled data."""
 
 
 class Fit(Outcome):
@@ -55,18 +64,15 @@ class Fit(Outcome):
     horizon : int
     """
 
-    def __init__(self, model: "Model", driver: Driver, choice: Choice) -> None:
-        design, data = driver.design, driver.design.data
-        fits = driver.fit_blend(choice.weights)
-        super().__init__(model, driver, choice)
-        self._driver, self._choice, self._fits = driver, choice._replace(errors=None), fits
-        coef = driver.family.user_coef(design, fits.deviation[0])
-        self._process = Process(design.layout, coef, fits.intercept[0] * design.y_scale)
-        self.layout = design.layout
-        self.coef = pd.DataFrame(coef.copy(), data.y_names, list(self.layout.labels))
-        self.intercept = pd.Series(self._process.intercept.copy(), data.y_names, name="intercept")
-        self.gap = float(fits.gap[0])
-        self.sparsity = share_of_zeros(fits.deviation)
+    def __init__(self, tuning: Tuning, estimate: Estimate, refits: Refits) -> None:
+        super().__init__(tuning)
+        self._tuning, self._estimate, self._refits = tuning, estimate, refits
+        process, names = estimate.process, estimate.design.data.y_names
+        self.layout = process.layout
+        self.coef = pd.DataFrame(process.coef.copy(), names, list(self.layout.labels))
+        self.intercept = pd.Series(process.intercept.copy(), names, name="intercept")
+        self.gap = estimate.gap
+        self.sparsity = share_of_zeros(estimate.deviates)
 
     def __repr__(self) -> str:
         k, d = self.layout.shape
@@ -74,22 +80,18 @@ class Fit(Outcome):
 
     @property
     def _data(self) -> Dataset:
-        return self._driver.design.data
-
-    @cached_property
-    def _estimate(self) -> Estimate:
-        return responses.estimate(self._driver, self._fits.intercept[0], self._fits.deviation[0])
+        return self._estimate.design.data
 
     @property
     def residuals(self) -> pd.DataFrame:
         """The in-sample errors, of shape (n, k), by the date of their target."""
-        residuals = self._estimate.residuals * self._driver.design.y_scale
+        residuals = self._estimate.residuals * self._estimate.design.y_scale
         return self._data.frame(residuals, self._data.calendar.labels[-len(residuals) :])
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The residuals' (k, k) covariance; only unshrunk coefficients cost degrees of freedom."""
-        scale = self._driver.design.y_scale
+        scale = self._estimate.design.y_scale
         covariance = self._estimate.covariance * np.outer(scale, scale)
         return self._data.frame(covariance, self._data.y_names)
 
@@ -98,14 +100,16 @@ class Fit(Outcome):
         """The longest lag with a coefficient, for each equation and series: shape (k, k + m)."""
         layout, data = self.layout, self._data
         orders = np.zeros((layout.k, len(layout.names)), dtype=np.intp)
-        np.maximum.at(orders, (layout.row, layout.source), layout.lag * (self._process.coef != 0))
+        np.maximum.at(
+            orders, (layout.row, layout.source), layout.lag * (self._estimate.process.coef != 0)
+        )
         return pd.DataFrame(orders, data.y_names, [*data.y_names, *data.x_names])
 
     @property
     def spectral_radius(self) -> float:
         """The largest modulus among the eigenvalues of the companion matrix."""
         self._check_one_step("the stability check")
-        return spectral_radius(self._estimate.process.coef[:, : self.layout.k * self.layout.p])
+        return spectral_radius(self._estimate.scaled.coef[:, : self.layout.k * self.layout.p])
 
     @property
     def is_stable(self) -> bool:
@@ -114,7 +118,7 @@ class Fit(Outcome):
 
     def summary(self) -> str:
         """Return a page of text: the model, the choice, the solver's state and each equation."""
-        return summarize(self)
+        return summarize(self._tuning, self._estimate)
 
     def forecast(
         self,
@@ -153,7 +157,7 @@ class Fit(Outcome):
         else:
             uses_x = layout.is_exogenous.any()
             future = data.future_x(x_future, (steps - 1) * bool(uses_x), _DIRECT)
-        values = self._values_ahead(data, future, steps)
+        values = self._estimate.ahead(data, future, steps)
         return data.frame(values, data.calendar.ahead(reach)[-steps:])
 
     def forecast_interval(
@@ -185,7 +189,7 @@ class Fit(Outcome):
         forecast = self.forecast(steps, x_future, y=y, x=x)
         if len(forecast) > len(self._data):
             raise ValueError("too few rows for intervals this far ahead; ask for fewer steps")
-        errors, notes = self._past_errors(len(forecast))
+        errors, notes = self._refits.past_errors(len(forecast))
         interval = make_interval(forecast, errors, level)
         warn(notes)
         return interval
@@ -219,7 +223,7 @@ class Fit(Outcome):
         Responses
         """
         self._check_one_step("an impulse response")
-        check_choice("kind", kind, responses.KINDS)
+        check_choice("kind", kind, KINDS)
         data, steps = self._data, check_count("steps", steps)
         impulses = data.x_names if kind == "exogenous" else data.y_names
         if not len(impulses):
@@ -235,14 +239,12 @@ class Fit(Outcome):
             flat = values.transpose(0, 2, 1).reshape(steps + 1, -1)
             return pd.DataFrame(flat, pd.RangeIndex(steps + 1, name="step"), columns)
 
-        respond = partial(Estimate.respond, kind=kind, steps=steps, scale=self._driver.design.scale)
+        respond = partial(Estimate.respond, kind=kind, steps=steps)
         estimate = table(respond(self._estimate))
         if level is None:
             return Responses(estimate)
         tail = (1 - check_number("level", level, 0, 1, strict=True)) / 2
-        draws, notes = responses.bootstrap(
-            self._driver, self._choice, self._estimate, respond, n_draws, seed
-        )
+        draws, notes = self._refits.bootstrap(respond, n_draws, seed)
         warn(notes)
         return Responses(estimate, *map(table, np.quantile(draws, [tail, 1 - tail], axis=0)))
 
@@ -261,7 +263,7 @@ class Fit(Outcome):
         """
         moves = self.impulse_responses(check_count("steps", steps, 1) - 1).estimate
         names, k = self._data.y_names, self.layout.k
-        scaled = moves.to_numpy().reshape(steps, k, k) / self._driver.design.y_scale
+        scaled = moves.to_numpy().reshape(steps, k, k) / self._estimate.design.y_scale
         parts = (scaled**2).cumsum(axis=0).transpose(0, 2, 1)
         total = parts.sum(axis=2, keepdims=True)
         shares = parts / np.where(total > 0, total, np.nan)
@@ -287,15 +289,7 @@ class Fit(Outcome):
             raise ValueError(f"a forecast starts from the last {depth} rows, and y has {len(data)}")
         return data
 
-    def _values_ahead(self, data: Dataset, future: Floats, steps: int) -> Floats:
-        process, layout = self._process, self.layout
-        if self.horizon == 1:
-            return process.ahead(data.values, future[:steps], steps)
-        values = np.vstack([data.values, np.full((self.horizon, len(layout.names)), np.nan)])
-        if layout.contemporaneous:
-            values[-1, layout.k :] = future[self.horizon - 1]
-        lags = lags_at(values, layout, np.array([len(data)]), self.horizon)
-        return process.intercept + lags @ process.coef.T
 
-    def _past_errors(self, steps: int) -> tuple[Floats, list[Warning]]:
-        return past_errors(replace(self._driver, tally=Tally()), self._choice, self._fits, steps)
+def scaled_coef(fit: Fit) -> Floats:
+    """The (k, d) coefficients on the scale of the fit."""
+    return fit._estimate.scaled.coef

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from varxl._common import Floats
-from varxl._driver.rolling import Driver, share_of_zeros
+from varxl._data.layout import Layout
 
 
 class Path:
@@ -22,20 +22,22 @@ class Path:
     layout : Layout
     """
 
-    def __init__(self, driver: Driver) -> None:
-        design, family = driver.design, driver.family
-        fits = driver.fit(len(design.data), driver.everyone)
-        self.table = family.candidates.assign(
-            sparsity=[share_of_zeros(deviation) for deviation in fits.deviation],
-            gap=fits.gap,
-            iterations=fits.iterations,
-        )
-        self.lam: Floats = np.array(self.table["lam"])
-        self.coef: Floats = family.user_coef(design, fits.deviation, out=fits.deviation)
-        self.intercept: Floats = fits.intercept * design.y_scale
-        self.converged: bool = not driver.tally.failed
-        self.layout = design.layout
-        self._names = design.data.y_names
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        coef: Floats,
+        intercept: Floats,
+        converged: bool,
+        layout: Layout,
+        names: pd.Index,
+    ) -> None:
+        self.table = table
+        self.lam: Floats = np.array(table["lam"])
+        self.coef = coef
+        self.intercept = intercept
+        self.converged = converged
+        self.layout = layout
+        self._names = names
 
     def __len__(self) -> int:
         return len(self.lam)

@@ -1,0 +1,192 @@
+"""Models that are one regression on lags, tuned anew for each horizon."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from varxl._common import Floats, check_count, check_number, warn
+from varxl._data.dataset import Dataset, Table, make_dataset
+from varxl._data.layout import Layout
+from varxl._memory import check_memory
+from varxl._models.jobs import Setup, chosen_lam, estimate, make_job, tuning_of
+from varxl._models.model import Model, Record, Request
+from varxl._models.refits import Rerun, past_errors
+from varxl._results.fit import Fit
+from varxl._results.intervals import Interval, make_interval
+from varxl._results.summary import describe_choice
+
+
+class _Step(NamedTuple):
+    """One horizon of a direct forecast."""
+
+    values: Floats
+    errors: Floats
+    choice: str
+    notes: list[Warning]
+
+
+class Regression(Model):
+    """A model that says only what its candidates are, and leaves the rest to the driver."""
+
+    @abstractmethod
+    def _setup(self, data: Dataset) -> Setup: ...
+
+    def fit(self, y: Table, x: "Table | None" = None, horizon: int = 1) -> Fit:
+        """Validate on the second half of the rows, if there is a choice to make, and fit on all.
+
+        Parameters
+        ----------
+        y : table of shape (T, k)
+        x : table of shape (T, m), optional
+        horizon : int
+            How many steps ahead the regression predicts, directly.
+
+        Returns
+        -------
+        Fit
+        """
+        data = make_dataset(y, x)
+        setup = self._setup(data)
+        driver, t1, t2 = make_job(setup, data, horizon)
+        choice = driver.validate(t1, t2)
+        fitted = estimate(driver, choice.weights)
+        warn([*data.notes, *driver.tally.warnings])
+        rerun = Rerun(setup, choice._replace(errors=None), fitted)
+        return Fit(tuning_of(self, driver, choice), fitted, rerun)
+
+    def forecast(
+        self, y: Table, x: "Table | None" = None, steps: int = 1, *, x_future: "Table | None" = None
+    ) -> pd.DataFrame:
+        """Forecast directly, with one tuned fit for each horizon.
+
+        Parameters
+        ----------
+        y : table of shape (T, k)
+        x : table of shape (T, m), optional
+        steps : int
+        x_future : table of shape (steps, m), optional
+            Needed only if x enters at lag 0.
+
+        Returns
+        -------
+        DataFrame of shape (steps, k)
+            Indexed by the dates that follow y's.
+        """
+        return _direct(self, make_dataset(y, x), steps, x_future, with_errors=False)[0]
+
+    def forecast_interval(
+        self,
+        y: Table,
+        x: "Table | None" = None,
+        steps: int = 1,
+        *,
+        level: float = 0.9,
+        x_future: "Table | None" = None,
+    ) -> Interval:
+        """Forecast as `forecast` does, with intervals from each horizon's out-of-sample errors.
+
+        Parameters
+        ----------
+        y, x, steps, x_future
+            As for `forecast`.
+        level : float
+            The nominal coverage, between 0 and 1.
+
+        Returns
+        -------
+        Interval
+        """
+        check_number("level", level, 0, 1, strict=True)
+        return direct_interval(self, make_dataset(y, x), steps, level, x_future)[0]
+
+    def _record(self, data: Dataset, request: Request) -> Record:
+        horizon, t1, t2, iterated, keep_coef = request
+        setup = self._setup(data)
+        driver, t1, t2 = make_job(setup, data, horizon, t1, t2, evaluates=True, iterated=iterated)
+        dates = data.calendar.labels[t2 + horizon - 1 :]
+        if keep_coef:
+            k, d = setup.layout.shape
+            check_memory(16 * len(dates) * k * d, "Leave keep_coef off, or start later.")
+        choice = driver.validate(t1, t2)
+        evaluation = driver.evaluate(choice, t1, t2, keep_coef)
+        tuning, tally = tuning_of(self, driver, choice), driver.tally
+        if evaluation.weights is not None:
+            lams = [chosen_lam(choice.table, each, data.y_names) for each in evaluation.weights]
+            per_series = setup.chooser.selection.per_series
+            tuning = replace(tuning, lam=_by_date(lams, dates, data.y_names, per_series))
+        return Record(
+            t1,
+            t2,
+            evaluation.forecasts * driver.design.y_scale,
+            tuning,
+            float(evaluation.sparsity.mean()),
+            tally.gap,
+            tally.iterations,
+            evaluation.coef,
+            tally.warnings,
+        )
+
+
+def direct_interval(
+    model: Regression, data: Dataset, steps: int, level: float, x_future: "Table | None"
+) -> tuple[Interval, list[str]]:
+    """The intervals, and in words what was chosen at each horizon."""
+    forecast, results = _direct(model, data, steps, x_future, with_errors=True)
+    errors = np.concatenate([result.errors for result in results], axis=1)
+    return make_interval(forecast, errors, level), [result.choice for result in results]
+
+
+def make_layout(data: Dataset, p: int, s: int | None, contemporaneous: bool = False) -> Layout:
+    """The layout for these data; `s` defaults to `p`, and means nothing without x."""
+    if not len(data.x_names):
+        s, contemporaneous = 0, False
+    return Layout(
+        tuple(data.y_names), tuple(data.x_names), p, p if s is None else s, contemporaneous
+    )
+
+
+def check_lags(p: int, s: int | None) -> None:
+    """Refuse lag orders that are not whole and at least zero."""
+    check_count("p", p)
+    if s is not None:
+        check_count("s", s)
+
+
+def _direct(
+    model: Regression, data: Dataset, steps: int, x_future: "Table | None", with_errors: bool
+) -> tuple[pd.DataFrame, list[_Step]]:
+    steps = check_count("steps", steps, 1)
+    setup = model._setup(data)
+    setup.needs(steps, steps, evaluates=False).split(len(data), None, None)
+    future = data.future_x(x_future, steps * setup.layout.contemporaneous)
+    results = Parallel()(
+        delayed(_forecast_one)(setup, data, horizon, future, with_errors)
+        for horizon in range(1, steps + 1)
+    )
+    warn([*data.notes, *(note for result in results for note in result.notes)])
+    values = np.array([result.values for result in results])
+    return data.frame(values, data.calendar.ahead(steps)), results
+
+
+def _forecast_one(
+    setup: Setup, data: Dataset, horizon: int, future: Floats, with_errors: bool
+) -> _Step:
+    driver, t1, t2 = make_job(setup, data, horizon)
+    choice = driver.validate(t1, t2)
+    fitted = estimate(driver, choice.weights)
+    values, notes = fitted.ahead(data, future, 1)[0], driver.tally.warnings
+    if not with_errors:
+        return _Step(values, np.empty(0), "", notes)
+    errors, more = past_errors(driver, choice, fitted, 1)
+    words = describe_choice(tuning_of(None, driver, choice), setup.layout)
+    return _Step(values, errors, words, [*notes, *more])
+
+
+def _by_date(lams: list[Any], dates: pd.Index, names: pd.Index, per_series: bool) -> Any:
+    if per_series:
+        return pd.DataFrame([np.broadcast_to(lam, len(names)) for lam in lams], dates, names)
+    return pd.Series(lams, dates, name="lam")
