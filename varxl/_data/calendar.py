@@ -40,6 +40,10 @@ class Calendar:
             return pd.date_range(last, periods=steps + 1, freq=self.step, name=name)[1:]
         return pd.Index([last + self.step * i for i in range(1, steps + 1)], name=name)
 
+    def part(self, start: int, stop: int) -> "Calendar":
+        """The calendar of a run of these rows."""
+        return Calendar(self.labels[start:stop], self.dates[start:stop], self.step)
+
     @property
     def rows_per_year(self) -> float | None:
         """Roughly how many rows make a year, if the rows have dates."""

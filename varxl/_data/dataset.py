@@ -1,9 +1,7 @@
 """The door: whatever users pass as y and x is checked, copied and aligned here, once."""
 
-import numbers
 from collections import Counter
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,13 +10,24 @@ from numpy.typing import ArrayLike
 
 from varxl._common import DataWarning, Floats, listing
 from varxl._data.calendar import Calendar, as_dates, make_calendar, show
+from varxl._data.frames import (
+    as_floats,
+    as_frame,
+    has_no_names,
+    is_labelled,
+    numbered,
+    pick_columns,
+)
 
 Table: TypeAlias = "pd.DataFrame | pd.Series[Any] | ArrayLike"
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Finite values of shape (T, k + m), oldest row first: the k modelled series, then the rest."""
+    """Values of shape (T, k + m), oldest row first: the k modelled series, then the rest.
+
+    They are finite, except in a `Ragged`.
+    """
 
     values: Floats
     y_names: pd.Index
@@ -44,17 +53,18 @@ class Dataset:
     def deviations(self, rows: int) -> Floats:
         """Each series' standard deviation over the first rows; for a constant, its size or 1."""
         head = self.values[:rows]
-        size = np.abs(head).max(axis=0)
+        size = np.fmax.reduce(np.abs(head), axis=0, initial=0)
         size[size == 0] = 1
-        relative = (head / size).std(axis=0, ddof=1)  # scaled first, as squares may overflow
+        head = np.where(np.isfinite(head).sum(axis=0) > 1, head / size, 0)  # squares may overflow
+        relative = np.nanstd(head, axis=0, ddof=1)
         return np.where(relative > 1e-14, relative * size, size)
 
     def newer(self, y: Table, x: "Table | None") -> "Dataset":
         """Other rows of the same series, with the columns in this dataset's order."""
         if len(self.x_names) and x is None:
             raise ValueError("the model was fitted with x, so newer rows of y need x too")
-        y = _pick_columns(y, self.y_names, "y")
-        x = _pick_columns(x, self.x_names, "x") if len(self.x_names) and x is not None else None
+        y = pick_columns(y, self.y_names, "y")
+        x = pick_columns(x, self.x_names, "x") if len(self.x_names) and x is not None else None
         return replace(make_dataset(y, x), y_names=self.y_names, x_names=self.x_names)
 
     def future_x(self, x_future: "Table | None", steps: int, advice: str = "") -> Floats:
@@ -64,7 +74,7 @@ class Dataset:
         wanted = self.calendar.ahead(steps)
         frame, rows = pd.DataFrame(), np.full(steps, -1)
         if x_future is not None:
-            frame = _as_frame(_pick_columns(x_future, self.x_names, "x_future"), "x_future")
+            frame = as_frame(pick_columns(x_future, self.x_names, "x_future"), "x_future")
             dates = as_dates(frame.index, "x_future")
             if dates is None or frame.index.equals(pd.RangeIndex(len(frame))):
                 self._check_undated_future(len(frame), steps)
@@ -79,7 +89,7 @@ class Dataset:
             raise ValueError(
                 f"this forecast needs x for {dates_needed}: pass those rows as x_future{advice}"
             )
-        return _as_floats(frame.iloc[rows].set_axis(wanted), "x_future")
+        return as_floats(frame.iloc[rows].set_axis(wanted), "x_future")
 
     def _check_undated_future(self, rows: int, steps: int) -> None:
         if rows >= len(self) > steps + 1:
@@ -91,37 +101,42 @@ class Dataset:
 
 def make_dataset(y: Table, x: "Table | None" = None) -> Dataset:
     """Check y and x, sort them by date and align them."""
-    y_frame = _as_frame(y, "y")
+    y_frame = as_frame(y, "y")
     if not y_frame.shape[1]:
         raise ValueError("y has no series; give at least one column")
-    x_frame = None if x is None else _as_frame(x, "x")
-    if x_frame is not None and not _is_labelled(y) and len(x_frame) == len(y_frame):
+    x_frame = None if x is None else as_frame(x, "x")
+    if x_frame is not None and not is_labelled(y) and len(x_frame) == len(y_frame):
         y_frame = y_frame.set_axis(x_frame.index)
     calendar, order = make_calendar(y_frame.index, "y")
-    values = _as_floats(y_frame.iloc[order], "y")
+    values = as_floats(y_frame.iloc[order], "y")
     x_names: pd.Index = pd.Index([])
     notes = []
 
     if x_frame is not None and x_frame.shape[1]:
-        if not _is_labelled(x) and len(x_frame) == len(y_frame):
+        if not is_labelled(x) and len(x_frame) == len(y_frame):
             x_frame = x_frame.set_axis(y_frame.index)
         aligned = _align(x_frame, calendar)
         if len(aligned) < len(x_frame):
             surplus = len(x_frame) - len(aligned)
             notes.append(DataWarning(f"{surplus} rows of x lie outside y's dates and are not used"))
-        values = np.hstack([values, _as_floats(aligned, "x")])
-        x_names = _numbered("x", x_frame.shape[1]) if _has_no_names(x_frame) else x_frame.columns
+        values = np.hstack([values, as_floats(aligned, "x")])
+        x_names = numbered("x", x_frame.shape[1]) if has_no_names(x_frame) else x_frame.columns
 
     data = Dataset(np.ascontiguousarray(values), y_frame.columns, x_names, calendar)
-    if repeated := [name for name, count in Counter(data.names).items() if count > 1]:
-        raise ValueError(
-            f"the name {listing(repeated)} is used for more than one series, counting y and x "
-            "together; rename or drop one"
-        )
+    check_names(data.names)
     constant = np.array(data.names)[(values == values[0]).all(axis=0)]
     if len(constant) and len(values) > 1:
         notes.append(DataWarning(f"these series are constant: {listing(constant)}"))
     return replace(data, notes=tuple(notes))
+
+
+def check_names(names: list[str]) -> None:
+    """Refuse a name that two series share."""
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(
+            f"the name {listing(repeated)} is used for more than one series, counting y and x "
+            "together; rename or drop one"
+        )
 
 
 def _align(x: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
@@ -151,85 +166,3 @@ def _align(x: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     if dates is not None and dates.is_monotonic_increasing and (np.diff(rows) > 1).any():
         raise ValueError("x has rows between those of y; resample it to y's frequency")
     return x.iloc[rows]
-
-
-def _is_labelled(table: Any) -> bool:
-    return isinstance(table, pd.DataFrame | pd.Series)
-
-
-def _has_no_names(frame: pd.DataFrame) -> bool:
-    return frame.columns.equals(pd.RangeIndex(frame.shape[1]))
-
-
-def _numbered(prefix: str, count: int) -> pd.Index:
-    return pd.Index([f"{prefix}{number}" for number in range(1, count + 1)])
-
-
-def _as_frame(table: Any, what: str) -> pd.DataFrame:
-    if isinstance(table, pd.Series):
-        table = table.to_frame(f"{what[0]}1" if table.name is None else table.name)
-    elif not isinstance(table, pd.DataFrame):
-        try:
-            array = np.asarray(table)
-        except ValueError:
-            raise ValueError(f"the rows of {what} differ in length") from None
-        if array.ndim == 0:
-            raise TypeError(
-                f"{what} must be a DataFrame, a Series or an array, not {type(table).__name__}"
-            )
-        if array.ndim > 2:
-            raise ValueError(f"{what} must have rows for time and columns for series, and no more")
-        if np.ma.is_masked(table):
-            array = np.where(table.mask, np.nan, array)
-        table = pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False))
-        table.columns = _numbered(what[0], table.shape[1])
-    if not len(table):
-        raise ValueError(f"{what} has no rows")
-    frame: pd.DataFrame = table
-    return frame
-
-
-def _pick_columns(table: Any, names: pd.Index, what: str) -> Any:
-    """Choose columns by name where they have names, and otherwise check their number."""
-    frame = _as_frame(table, what)
-    if not _is_labelled(table) or _has_no_names(frame) or getattr(table, "name", "") is None:
-        if frame.shape[1] != len(names):
-            raise ValueError(
-                f"{what} has {frame.shape[1]} columns, but the fit has {len(names)}: "
-                f"{listing(names)}"
-            )
-        return table
-    if absent := [name for name in names if name not in frame.columns]:
-        raise ValueError(f"{what} lacks the series {listing(absent)}")
-    if (picked := frame[names]).columns.has_duplicates:
-        repeated = picked.columns[picked.columns.duplicated()]
-        raise ValueError(f"{what} has more than one column named {listing(repeated)}")
-    return picked
-
-
-def _as_floats(frame: pd.DataFrame, what: str) -> Floats:
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind not in "biuf":
-            _check_numbers(frame.iloc[:, position], what)
-    if any(dtype.kind == "O" for dtype in frame.dtypes):
-        frame = frame.astype(object).where(frame.notna(), np.nan)
-    values: Floats = frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
-        where = f"series {str(frame.columns[column])!r} of {what}"
-        if np.isinf(values[row, column]):
-            raise ValueError(f"{where} is infinite at {show(frame.index[row])}; correct the value")
-        raise ValueError(
-            f"{where} has a missing value at {show(frame.index[row])}. Fill it in, drop the "
-            "series, or cut late starts and a ragged end with varxl.trim"
-        )
-    return values
-
-
-def _check_numbers(series: "pd.Series[Any]", what: str) -> None:
-    for date, value in series.dropna().items():
-        if not isinstance(value, numbers.Real | Decimal | np.bool_):
-            raise TypeError(
-                f"series {str(series.name)!r} of {what} is not numeric: it holds {value!r} at "
-                f"{show(date)}. Convert it or drop it; if it holds the dates, use set_index"
-            )

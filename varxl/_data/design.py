@@ -31,6 +31,7 @@ class Design:
 
     Origin t means that the first t rows are known. A direct design regresses on the target
     itself. An iterated one regresses one step ahead, and reaches `horizon` by recursion.
+    `weights` has a factor on each row's squared error, by the row of its target in the data.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Design:
         horizon: int,
         iterated: bool = False,
         window: int | None = None,
+        weights: Floats | None = None,
     ) -> None:
         self.data, self.layout, self.scale = data, layout, scale
         self.horizon, self.window, self.depth = horizon, window, lag_depth(layout)
@@ -48,6 +50,7 @@ class Design:
         self.values = _scaled(data, scale)
         self.y = self.values[:, : layout.k]
         self.targets = self.y[self.depth + self.lead - 1 :]
+        self.weights = None if weights is None else weights[self.depth + self.lead - 1 :]
         unknown = np.full((self.lead, self.values.shape[1]), np.nan)
         origins = np.arange(self.depth, len(data) + 1)
         self.predictors = lags_at(np.vstack([self.values, unknown]), layout, origins, self.lead)
@@ -55,7 +58,9 @@ class Design:
     def with_data(self, data: Dataset) -> "Design":
         """The same regression, on the same scale, for other values."""
         iterated = self.lead != self.horizon
-        return Design(data, self.layout, self.scale, self.horizon, iterated, self.window)
+        other = Design(data, self.layout, self.scale, self.horizon, iterated, self.window)
+        other.weights = self.weights
+        return other
 
     @property
     def y_scale(self) -> Floats:

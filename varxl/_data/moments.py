@@ -35,26 +35,38 @@ class Centred(NamedTuple):
 
 
 def centred_problems(
-    predictors: Floats, targets: Floats, free: Floats, intercept: bool, samples: Iterable[Sample]
+    predictors: Floats,
+    targets: Floats,
+    free: Floats,
+    intercept: bool,
+    samples: Iterable[Sample],
+    weights: Floats | None = None,
 ) -> Iterator[Centred]:
     """Yield each sample's problem, which is valid until the next is asked for."""
     growing = None
     for sample in samples:
-        if sample.start or sample.left_out is not None or free.shape[1]:
+        if sample.start or sample.left_out is not None or free.shape[1] or weights is not None:
             rows = sample.rows
-            yield _rebuild(predictors[rows], targets[rows], free[rows], intercept)
+            shares = None if weights is None else weights[rows]
+            yield _rebuild(predictors[rows], targets[rows], free[rows], intercept, shares)
         else:
             growing = growing or _Growing(predictors[: len(targets)], targets, intercept)
             yield growing.advance(sample.stop)
 
 
-def centre(rows: Floats, intercept: bool = True) -> tuple[Floats, Floats]:
-    """Return the deviations from the mean, exactly zero for a constant, and the mean."""
-    if not intercept:
-        return rows, np.zeros(rows.shape[1])
-    shifted = rows - rows[0]
-    mean = shifted.mean(axis=0)
-    return shifted - mean, rows[0] + mean
+def centre(
+    rows: Floats, intercept: bool = True, weights: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Return the deviations from the mean, exactly zero for a constant, and the mean.
+
+    With row weights, the mean is weighted and the deviations are multiplied by their roots.
+    """
+    mean = np.zeros(rows.shape[1])
+    if intercept:
+        shifted = rows - rows[0]
+        offset = np.average(shifted, axis=0, weights=weights)
+        rows, mean = shifted - offset, rows[0] + offset
+    return (rows if weights is None else rows * np.sqrt(weights)[:, None]), mean
 
 
 class _Growing:
@@ -113,12 +125,14 @@ def _innovations(rows: Floats, intercept: bool) -> tuple[Floats, Floats]:
     return factor, means
 
 
-def _rebuild(predictors: Floats, targets: Floats, free: Floats, intercept: bool) -> Centred:
-    design, predictor_mean = centre(predictors, intercept)
-    response, target_mean = centre(targets, intercept)
+def _rebuild(
+    predictors: Floats, targets: Floats, free: Floats, intercept: bool, weights: Floats | None
+) -> Centred:
+    design, predictor_mean = centre(predictors, intercept, weights)
+    response, target_mean = centre(targets, intercept, weights)
     if not free.shape[1]:
         return Centred(Problem(design, response), predictor_mean, target_mean)
-    free, free_mean = centre(free, intercept)
+    free, free_mean = centre(free, intercept, weights)
     design, on_predictors = _partial_out(free, design)
     response, on_targets = _partial_out(free, response)
     problem = Problem(design, response)

@@ -75,7 +75,7 @@ class PenalizedFamily(Family):
             _Variant(penalty, grouping, make_solver(penalty, grouping))
             for penalty, grouping in zip(penalties, groupings, strict=True)
         ]
-        problem = next(self._problems(design, [sample])).problem
+        problem = next(self.problems(design, [sample])).problem
         self.lambda_max = [_lambda_max(variant, problem) for variant in self._variants]
         lams = [grid(top) for grid, top in zip(grids, self.lambda_max, strict=True)]
         self._lams = np.concatenate(lams)
@@ -113,7 +113,7 @@ class PenalizedFamily(Family):
         k, d = design.layout.shape
         solutions = np.zeros((len(chosen), k, d - int(self._free.sum())))
         follows = np.diff(self._paths[chosen], prepend=-1) == 0
-        for step, centred in enumerate(self._problems(design, samples)):
+        for step, centred in enumerate(self.problems(design, samples)):
             reports = []
             for i, candidate in enumerate(chosen):
                 if not step and follows[i]:
@@ -127,14 +127,23 @@ class PenalizedFamily(Family):
             gaps, iterations = zip(*reports, strict=True)
             yield Fits(intercept, deviation, np.array(gaps), np.array(iterations))
 
-    def _problems(self, design: Design, samples: Sequence[Sample]) -> Iterator[Centred]:
+    def problems(self, design: Design, samples: Sequence[Sample]) -> Iterator[Centred]:
+        """Each sample's problem, in the deviations from the target."""
         rows = max(sample.stop for sample in samples)
-        predictors, targets = design.predictors[:rows], design.targets[:rows]
+        targets = design.targets[:rows]
         if self.target is not None:
-            targets = targets - predictors @ (self.target / design.units).T
+            targets = targets - design.predictors[:rows] @ (self.target / design.units).T
+        return self.centred(design, targets, samples)
+
+    def centred(
+        self, design: Design, targets: Floats, samples: Sequence[Sample]
+    ) -> Iterator[Centred]:
+        """The problems of explaining `targets`, which has a row for each of the design's first."""
+        predictors = design.predictors[: len(targets)]
         free = predictors[:, self._free]
         penalized = predictors[:, ~self._free] if free.shape[1] else predictors
-        return centred_problems(penalized, targets, free, self._options.intercept, samples)
+        intercept = self._options.intercept
+        return centred_problems(penalized, targets, free, intercept, samples, design.weights)
 
     def _solve(self, candidate: int, problem: Problem, coef: Floats) -> Report:
         penalty, grouping, solver = self._variants[self._paths[candidate]]

@@ -126,6 +126,21 @@ class Driver:
         chosen = np.flatnonzero(weights.any(axis=1))
         return self.fit(len(self.design.data), chosen).blend(weights[chosen])
 
+    def refit_at(
+        self, cuts: Sequence[int], read: Callable[[Integers, Fits], Reading]
+    ) -> list[Reading]:
+        """Validate cheaply: fit all candidates at each cut, for all the origins up to the next.
+
+        `read` gets those origins and the fits. The last cut serves for its own origin alone.
+        """
+        ends = dict(zip(cuts, [*cuts[1:], cuts[-1] + 1], strict=True))
+
+        def read_block(sample: Sample, fits: Fits) -> Reading:
+            return read(np.arange(sample.origin, ends[sample.origin]), fits)
+
+        samples = [self.design.sample(cut) for cut in cuts]
+        return self.roll(samples, self.everyone, read_block, "validating")
+
     def validate(self, t1: int, t2: int) -> Choice:
         """Choose among the candidates, using nothing after the first `t2` rows."""
         design, chooser, table = self.design, self.chooser, self.family.candidates

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -20,6 +21,7 @@ Block = TypeVar("Block")
 Result = TypeVar("Result")
 
 _SECONDS_BEFORE_PROGRESS = 2
+_has_bar = ContextVar("has_bar", default=False)  # the outermost job shows the only one
 
 
 def count_threads(n_jobs: int | None) -> int:
@@ -83,11 +85,15 @@ blas_threads = _BlasLimit()
 @contextmanager
 def progress(total: int, label: str) -> Iterator[Callable[[], object]]:
     """Yield a function to call after each step. A bar appears only if someone is watching."""
-    if not _is_watched():
+    if _has_bar.get() or not _is_watched():
         yield lambda: None
         return
-    with tqdm(total=total, desc=label, delay=_SECONDS_BEFORE_PROGRESS, leave=False) as bar:
-        yield bar.update
+    token = _has_bar.set(True)
+    try:
+        with tqdm(total=total, desc=label, delay=_SECONDS_BEFORE_PROGRESS, leave=False) as bar:
+            yield bar.update
+    finally:
+        _has_bar.reset(token)
 
 
 def _is_watched() -> bool:

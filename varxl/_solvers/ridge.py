@@ -69,21 +69,36 @@ class RidgeMethod:
         return float(np.linalg.norm(values / self._weights))
 
     def _rotate(self, problem: Problem) -> _Rotated:
-        design, response = problem.design, problem.response
-        (n, d), q = design.shape, self._columns.shape[1]
+        (n, d), q = problem.design.shape, self._columns.shape[1]
         size = 16 * self._columns.size * (min(n, d) + q)
         check_memory(size, "Use weights and masks that differ less between the equations.")
+        by_gram = n > d and self._usual.all()
+        eigenvalues, design, response = (self._by_gram if by_gram else self._by_kernel)(problem)
+        extra = (
+            (self._excess.clip(0) * Workspace(problem).diagonal[self._columns]).sum(axis=1).max()
+        )
+        unusual, largest = design.T[self._columns], float(eigenvalues[-1] + extra)
+        return _Rotated(eigenvalues.clip(0), design, response, unusual, largest)
+
+    def _by_gram(self, problem: Problem) -> tuple[Floats, Floats, Floats]:
+        root = np.sqrt(self._usual)
+        eigenvalues, vectors = np.linalg.eigh(problem.gram * root * root[:, None])
+        # Collinear predictors leave directions that are rounding error, and carry no response.
+        kept = eigenvalues > np.finfo(float).eps * len(root) * eigenvalues[-1]
+        eigenvalues, vectors = eigenvalues[kept], vectors[:, kept]
+        singular = np.sqrt(eigenvalues)
+        response = (problem.cross * root) @ vectors / singular
+        return eigenvalues, (vectors * singular).T / root, response
+
+    def _by_kernel(self, problem: Problem) -> tuple[Floats, Floats, Floats]:
+        design, response = problem.design, problem.response
+        n, d = design.shape
         if n > d:
             upper = np.asarray(np.linalg.qr(np.hstack([design, response]), mode="r"))[:d]
             design, response = upper[:, :d], upper[:, d:]
         scaled = design * np.sqrt(self._usual)
         eigenvalues, vectors = np.linalg.eigh(scaled @ scaled.T)
-        design = vectors.T @ design
-        extra = (
-            (self._excess.clip(0) * Workspace(problem).diagonal[self._columns]).sum(axis=1).max()
-        )
-        unusual, largest = design.T[self._columns], float(eigenvalues[-1] + extra)
-        return _Rotated(eigenvalues.clip(0), design, response.T @ vectors, unusual, largest)
+        return eigenvalues, vectors.T @ design, response.T @ vectors
 
     def _ridge(self, rotated: _Rotated, level: float) -> tuple[Floats, float]:
         """Each equation's (kernel + level)⁻¹ response, and the ‖W ∘ B‖ that follows from them."""

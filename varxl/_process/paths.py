@@ -1,0 +1,58 @@
+"""Iterated paths from many origins at once, for long own lags and a few lags of all series."""
+
+import numpy as np
+
+from varxl._common import Booleans, Floats, Integers
+
+_DAMPING = 0.99
+
+
+def iterate(
+    own: Floats, cross: Floats, values: Floats, origins: Integers, steps: int, limit: float
+) -> Floats:
+    """Paths of shape (L, n, steps, k), from n origins in (T, k) `values`.
+
+    `own` is (k, p), and `cross` holds L matrices of shape (k, kq), for q ≤ p. They see the series
+    clipped to ±`limit`, so that paths stay bounded if each series' own lags are stable.
+    """
+    (k, p), n = own.shape, len(origins)
+    q, by_lag = cross.shape[2] // k, np.ascontiguousarray(own.T)
+    rows = origins[:, None] - 1 - np.arange(p)
+    # Time runs backward along the third axis, so that the lags of each step are one slice.
+    state = np.empty((len(cross), n, steps + p, k))
+    state[:, :, steps:] = values[rows.clip(0)] * (rows >= 0)[..., None]
+    clipped = np.empty((len(cross), n, steps + q, k))
+    clipped[:, :, steps:] = state[:, :, steps : steps + q].clip(-limit, limit)
+    for at in reversed(range(steps)):
+        new = clipped[:, :, at + 1 : at + 1 + q].reshape(len(cross), n, -1) @ cross.swapaxes(1, 2)
+        new += np.einsum("lnpk,pk->lnk", state[:, :, at + 1 : at + 1 + p], by_lag)
+        state[:, :, at] = new
+        new.clip(-limit, limit, out=clipped[:, :, at])
+    return state[:, :, steps - 1 :: -1]
+
+
+def own_part(own: Floats, values: Floats) -> Floats:
+    """What (k, p) own lags predict for each row of (T, k) `values`, with zeros before the first."""
+    predicted = np.zeros_like(values)
+    for lag in range(1, min(own.shape[1], len(values) - 1) + 1):
+        predicted[lag:] += own[:, lag - 1] * values[:-lag]
+    return predicted
+
+
+def stabilized(own: Floats) -> Floats:
+    """Pull the roots of each explosive row of (k, p) autoregressions inside the unit circle."""
+    own, damping = own.copy(), _DAMPING ** np.arange(1, own.shape[1] + 1)
+    doubtful = np.flatnonzero(np.abs(own).sum(axis=1) >= 1)
+    while len(doubtful) and len(doubtful := doubtful[_is_explosive(own[doubtful])]):
+        own[doubtful] *= damping
+    return own
+
+
+def _is_explosive(own: Floats) -> Booleans:
+    """Levinson's recursion backward: stable if every partial autocorrelation is inside ±1."""
+    explosive = np.zeros(len(own), dtype=bool)
+    while own.shape[1]:
+        explosive |= np.abs(own[:, -1]) >= 1
+        last = np.where(explosive, 0, own[:, -1])[:, None]
+        own = (own[:, :-1] + last * own[:, -2::-1]) / (1 - last**2)
+    return explosive
