@@ -8,6 +8,8 @@ from varxl._driver.selection import Selection
 from varxl._evaluation.backtest import Backtest, backtest
 from varxl._evaluation.compare import Comparison, compare
 from varxl._files.reader import read_table
+from varxl._forecaster.fit import ForecasterFit
+from varxl._forecaster.model import Forecaster
 from varxl._models.auto import AutoVARXL
 from varxl._models.baselines import FactorModel, LeastSquaresVARX, RandomWalk, SampleMean
 from varxl._models.bgr import BGR
@@ -23,6 +25,7 @@ from varxl._results.intervals import Interval
 from varxl._results.levels import to_levels
 from varxl._results.path import Path
 from varxl._results.responses import Responses
+from varxl._results.spreads import Surprise
 
 __version__ = "0.1.0"
 
@@ -36,6 +39,8 @@ __all__ = [
     "DataWarning",
     "FactorModel",
     "Fit",
+    "Forecaster",
+    "ForecasterFit",
     "GridWarning",
     "Grouping",
     "Interval",
@@ -49,6 +54,7 @@ __all__ = [
     "Responses",
     "SampleMean",
     "Selection",
+    "Surprise",
     "Trimmed",
     "VarxlWarning",
     "backtest",

@@ -12,6 +12,7 @@ from varxl._common import Integers
 from varxl._data.dates import parse_dates
 
 _WAY_OUT = "If the rows are consecutive as they stand, drop the index with reset_index(drop=True)"
+_FARTHEST = 1000  # rows after the last, beyond which a date is not looked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,46 @@ class Calendar:
         if isinstance(self.dates, pd.DatetimeIndex):
             return pd.date_range(last, periods=steps + 1, freq=self.step, name=name)[1:]
         return pd.Index([last + self.step * i for i in range(1, steps + 1)], name=name)
+
+    def extended(self, steps: int) -> "Calendar":
+        """With the next `steps` rows."""
+        if not steps:
+            return self
+        dates = self.dates.append(self.ahead(steps))
+        is_own = type(self.labels) is type(self.dates) and self.labels.dtype == self.dates.dtype
+        return Calendar(
+            dates if is_own else self.labels.append(self.ahead(steps)), dates, self.step
+        )
+
+    def rows_of(self, dates: Any, what: str) -> Integers:
+        """The row of each date on this calendar continued; −1 for one before the first."""
+        if isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex) != self.is_dated:
+            has, lacks = (what, "the fit") if not self.is_dated else ("the fit", what)
+            raise ValueError(f"{has} is indexed by date and {lacks} is not; index them alike")
+        if isinstance(self.dates, pd.PeriodIndex) and isinstance(dates, pd.DatetimeIndex):
+            dates = dates.tz_localize(None).to_period(self.dates.freqstr)
+        own, extra = self.dates, len(dates)
+        while True:
+            own = self.extended(extra).dates
+            if isinstance(own, pd.DatetimeIndex) and isinstance(dates, pd.PeriodIndex):
+                own = own.tz_localize(None).to_period(dates.freqstr)
+            if (
+                own.dtype != dates.dtype
+                and isinstance(own, pd.PeriodIndex)
+                or own.has_duplicates
+                or dates.has_duplicates
+            ):
+                raise ValueError(f"{what} has another frequency than the fit; resample it")
+            if dates.max() <= own[-1] or extra > _FARTHEST:
+                break
+            extra *= 8
+        rows = own.get_indexer(dates)
+        if (stray := (rows < 0) & (dates >= own[0])).any():
+            raise ValueError(
+                f"{what} has the date {show(dates[stray][0])}, which is not on the fit's calendar: "
+                f"that goes on from {show(self.dates[-1])} to {show(self.ahead(1)[0])}"
+            )
+        return rows
 
     def part(self, start: int, stop: int) -> "Calendar":
         """The calendar of a run of these rows."""

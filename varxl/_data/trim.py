@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from varxl._common import Booleans, Integers, listing, suggestion
+from varxl._common import listing, suggestion
 from varxl._data.calendar import make_calendar, show
+from varxl._data.robust import spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,7 @@ def trim(table: pd.DataFrame, keep: Sequence[str] | None = None) -> Trimmed:
     names, wanted = table.columns[needed].tolist(), present[:, needed]
     if not wanted.any(axis=0).all():
         raise ValueError(f"series {names[wanted.any(axis=0).argmin()]!r} has no values")
-    starts, stops = _spans(wanted)
+    starts, stops = spans(wanted)
     start, stop = starts.max(), stops.min()
     if start >= stop:
         raise ValueError(
@@ -91,7 +92,7 @@ def trim(table: pd.DataFrame, keep: Sequence[str] | None = None) -> Trimmed:
 def largest_block(table: pd.DataFrame) -> list[str]:
     """The series without gaps that, kept together, leave the most values."""
     present = table.notna().to_numpy()
-    starts, stops = _spans(present)
+    starts, stops = spans(present)
     whole = present.sum(axis=0) == stops - starts
     best, most = whole, 0
     for start in np.unique(starts[whole]):
@@ -100,7 +101,3 @@ def largest_block(table: pd.DataFrame) -> list[str]:
             if (cells := covers.sum() * (stop - start)) > most:
                 best, most = covers, cells
     return list(table.columns[best] if best.any() else table.columns)
-
-
-def _spans(present: Booleans) -> tuple[Integers, Integers]:
-    return present.argmax(axis=0), len(present) - present[::-1].argmax(axis=0)

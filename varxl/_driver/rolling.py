@@ -52,6 +52,14 @@ class Tally:
     iterations: int = 0
     notes: list[Warning] = field(default_factory=list)
 
+    def absorb(self, other: "Tally") -> None:
+        """Count another's fits too."""
+        self.gap = max(self.gap, other.gap)
+        self.fits += other.fits
+        self.failed += other.failed
+        self.iterations += other.iterations
+        self.notes += other.notes
+
     @property
     def warnings(self) -> list[Warning]:
         if not self.failed:

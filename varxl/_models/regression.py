@@ -11,12 +11,14 @@ from joblib import Parallel, delayed
 from varxl._common import Floats, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table, make_dataset
 from varxl._data.layout import Layout
+from varxl._data.periods import main_period
 from varxl._memory import check_memory
 from varxl._models.jobs import Setup, chosen_lam, estimate, make_job, tuning_of
 from varxl._models.model import Model, Record, Request
 from varxl._models.refits import Rerun, past_errors
 from varxl._results.fit import Fit
 from varxl._results.intervals import Interval, make_interval
+from varxl._results.spreads import PastErrors
 from varxl._results.summary import describe_choice
 
 
@@ -137,7 +139,8 @@ def direct_interval(
     """The intervals, and in words what was chosen at each horizon."""
     forecast, results = _direct(model, data, steps, x_future, with_errors=True)
     errors = np.concatenate([result.errors for result in results], axis=1)
-    return make_interval(forecast, errors, level), [result.choice for result in results]
+    spread = PastErrors(forecast.to_numpy(), errors, main_period(data.calendar))
+    return make_interval(forecast, spread, level), [result.choice for result in results]
 
 
 def make_layout(data: Dataset, p: int, s: int | None, contemporaneous: bool = False) -> Layout:

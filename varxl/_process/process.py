@@ -6,6 +6,7 @@ import numpy as np
 
 from varxl._common import Floats
 from varxl._data.layout import Layout, lag_depth
+from varxl._process.dynamics import Dynamics
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Process:
         """How (k, n) moves in y at step 0 carry on; the shape is (steps + 1, k, n)."""
         pushes = np.zeros((steps + 1, *impact.shape))
         pushes[0] = impact
-        return self._propagate(pushes)
+        return self.dynamics.carry(pushes)
 
     def exogenous_responses(self, steps: int) -> Floats:
         """The effect of one unit of each x at step 0 alone; the shape is (steps + 1, k, m)."""
@@ -48,14 +49,13 @@ class Process:
         columns = np.flatnonzero(layout.is_exogenous[0] & (layout.lag[0] <= steps))
         lag, source = layout.lag[0, columns], layout.source[0, columns] - layout.k
         pushes[lag, :, source] = self.coef[:, columns].T
-        return self._propagate(pushes)
+        return self.dynamics.carry(pushes)
 
-    def _propagate(self, moves: Floats) -> Floats:
-        k = self.layout.k
-        for step in range(1, len(moves)):
-            for lag in range(1, min(step, self.layout.p) + 1):
-                moves[step] += self.coef[:, (lag - 1) * k : lag * k] @ moves[step - lag]
-        return moves
+    @property
+    def dynamics(self) -> Dynamics:
+        """The lags of y alone."""
+        k, p = self.layout.k, self.layout.p
+        return Dynamics(self.coef[:, : k * p], np.zeros((k, p)))
 
 
 def spectral_radius(lags: Floats) -> float:

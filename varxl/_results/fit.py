@@ -10,6 +10,7 @@ import pandas as pd
 from varxl._common import Floats, check_choice, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table
 from varxl._data.layout import lag_depth
+from varxl._data.periods import main_period
 from varxl._driver.rolling import share_of_zeros
 from varxl._memory import check_memory
 from varxl._process.process import spectral_radius
@@ -18,6 +19,7 @@ from varxl._results.estimate import Estimate
 from varxl._results.intervals import Interval, make_interval
 from varxl._results.outcome import Outcome, Tuning
 from varxl._results.responses import Responses
+from varxl._results.spreads import PastErrors
 from varxl._results.summary import summarize
 
 _MOST_STEPS = 100_000
@@ -190,7 +192,10 @@ class Fit(Outcome):
         if len(forecast) > len(self._data):
             raise ValueError("too few rows for intervals this far ahead; ask for fewer steps")
         errors, notes = self._refits.past_errors(len(forecast))
-        interval = make_interval(forecast, errors, level)
+        spread = PastErrors(
+            forecast.to_numpy(), errors, main_period(self._data.calendar), self.horizon
+        )
+        interval = make_interval(forecast, spread, level)
         warn(notes)
         return interval
 

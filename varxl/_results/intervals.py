@@ -1,12 +1,10 @@
-"""Forecast intervals from past forecast errors."""
+"""Forecasts with their bounds."""
 
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from varxl._common import Floats
+from varxl._results.spreads import Spread, Surprise
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +16,17 @@ class Interval:
     forecast, lower, upper : DataFrame of shape (steps, k)
     level : float
         The nominal coverage of each single bound pair.
+    surprise : Surprise or None
+        How far a scenario lies from the forecast, if one was given.
     """
 
     forecast: pd.DataFrame
     lower: pd.DataFrame
     upper: pd.DataFrame
     level: float
-    _errors: Floats | None = field(default=None, repr=False)  # (origins, steps, k), NaN if unknown
+    _spread: Spread | None = field(default=None, repr=False)
+    surprise: Surprise | None = None
+    _estimates: pd.DataFrame | None = field(default=None, repr=False)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each date and series, with the columns forecast, lower and upper."""
@@ -34,28 +36,27 @@ class Interval:
         return pd.DataFrame({name: part.to_numpy().ravel() for name, part in parts.items()}, index)
 
     def __repr__(self) -> str:
-        return f"{self.level * 100:g}% intervals\n{self.to_frame()!r}"
+        scenario = "" if self.surprise is None else f"; {self.surprise}"
+        return f"{self.level * 100:g}% intervals{scenario}\n{self.to_frame()!r}"
 
 
-def make_interval(forecast: pd.DataFrame, errors: Floats, level: float) -> Interval:
-    """Put bounds around a forecast, from errors of shape (origins, steps, k)."""
-    width = half_width(errors, level)
-    return Interval(forecast, forecast - width, forecast + width, level, errors)
+def make_interval(
+    forecast: pd.DataFrame,
+    spread: Spread,
+    level: float,
+    surprise: Surprise | None = None,
+    estimates: pd.DataFrame | None = None,
+) -> Interval:
+    """Put bounds around a forecast. `estimates` has the filled cells that it started from."""
+    lower, upper = (pd.DataFrame(bound, *forecast.axes) for bound in spread.bounds(level))
+    return Interval(forecast, lower, upper, level, spread, surprise, estimates)
 
 
-def half_width(errors: Floats, level: float) -> Floats:
-    """The root mean square error times Student's quantile for the number of errors."""
-    count = np.isfinite(errors).sum(axis=0)
-    if not count.all():
-        raise ValueError("too few rows for intervals this far ahead; ask for fewer steps")
-    size = np.nanmax(np.abs(errors), axis=0)
-    relative = errors / np.where(size > 0, size, 1)  # squares may overflow
-    width: Floats = (
-        size * np.sqrt(np.nanmean(relative**2, axis=0)) * stdtrit(count, (1 + level) / 2)
-    )
-    return width
+def spread_behind(interval: Interval) -> Spread | None:
+    """What the bounds were made from."""
+    return interval._spread
 
 
-def errors_behind(interval: Interval) -> Floats | None:
-    """The errors that the bounds were made from, unless they have been turned into levels."""
-    return interval._errors
+def estimates_behind(interval: Interval) -> pd.DataFrame | None:
+    """The past rows that had empty cells: the estimates there, and NaN in the others."""
+    return interval._estimates

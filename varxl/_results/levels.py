@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import overload
 
-import numpy as np
 import pandas as pd
 
 from varxl._data.transforms import inverses
-from varxl._results.intervals import Interval, errors_behind, half_width
+from varxl._results.intervals import Interval, make_interval, spread_behind
+from varxl._results.spreads import undo
 
 Codes = Mapping[str, int] | None
 
@@ -43,22 +43,11 @@ def to_levels(
         Like `forecast`.
     """
     if isinstance(forecast, pd.DataFrame):
-        undo = inverses(forecast, levels, codes)
-        paths = [inverse(path) for inverse, path in zip(undo, forecast.to_numpy().T, strict=True)]
-        return pd.DataFrame(np.column_stack(paths), forecast.index, forecast.columns)
-    if not isinstance(forecast, Interval) or (errors := errors_behind(forecast)) is None:
+        paths = undo(inverses(forecast, levels, codes), forecast.to_numpy())
+        return pd.DataFrame(paths, forecast.index, forecast.columns)
+    spread = spread_behind(forecast) if isinstance(forecast, Interval) else None
+    if spread is None or spread.in_levels:
         raise TypeError("forecast must be a DataFrame, or an Interval that is not yet in levels")
-
     point = forecast.forecast
-    centre = to_levels(point, levels, codes)
-    lower, upper = centre.copy(), centre.copy()
-    for column, inverse in enumerate(inverses(point, levels, codes)):
-        middle = centre.to_numpy()[:, column]
-        outcomes = inverse(point.to_numpy()[:, column] + errors[:, :, column])
-        if inverse.is_log:
-            factor = np.exp(half_width(np.log(outcomes / middle), forecast.level))
-            lower.iloc[:, column], upper.iloc[:, column] = middle / factor, middle * factor
-        else:
-            width = half_width(outcomes - middle, forecast.level)
-            lower.iloc[:, column], upper.iloc[:, column] = middle - width, middle + width
-    return Interval(centre, lower, upper, forecast.level)
+    spread = spread.undone(inverses(point, levels, codes))
+    return make_interval(to_levels(point, levels, codes), spread, forecast.level, forecast.surprise)

@@ -1,0 +1,89 @@
+"""The seasons that a calendar implies, and how the rows of two calendars nest."""
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import Integers
+from varxl._data.calendar import Calendar
+
+_YEAR = 365.25
+_MONTH = _YEAR / 12
+
+
+def spacing(calendar: Calendar) -> float | None:
+    """The usual number of days from one row to the next, if the rows have dates."""
+    if not calendar.is_dated or len(calendar.dates) < 2:
+        return None
+    stamps = _stamps(calendar.dates[-200:]).to_numpy()
+    days = float(np.median(np.diff(stamps) / np.timedelta64(1, "D")))
+    return round(days / _MONTH) * _MONTH if days > 28 or abs(days - _MONTH) < 1 else days
+
+
+def seasonal_periods(calendar: Calendar) -> tuple[float, ...]:
+    """The rows in a day, a week and a year, shortest first, where that is at least two."""
+    if (days := spacing(calendar)) is None:
+        return ()
+    spans = [1.0, 7.0, _YEAR]
+    if days == 1 and len(calendar.dates) > 5 and (_stamps(calendar.dates).day_of_week < 5).all():
+        spans = [5.0, _YEAR * 5 / 7]
+    return tuple(round(span / days, 4) for span in spans if span / days >= 2)
+
+
+def is_finer(first: Calendar, second: Calendar) -> bool:
+    """Whether several rows of the first can fall in one of the second."""
+    if not first.is_dated:
+        return bool(first.step < second.step)
+    ours, theirs = spacing(first) or 0, spacing(second) or 0
+    if ours == theirs == 1:  # every day, against weekdays
+        return seasonal_periods(first) > seasonal_periods(second)
+    return ours < theirs
+
+
+def rows_within(coarse: Calendar, fine: Calendar, extra: int) -> Integers:
+    """The row of `coarse`, continued both ways, in which each row of `fine` falls.
+
+    `extra` rows after the last of `fine` are included. All rows before the first of `coarse` get −1.
+    """
+    dates = fine.dates.append(fine.ahead(extra)) if extra else fine.dates
+    if not coarse.is_dated:
+        return np.maximum((np.asarray(dates) - coarse.dates[0]) // coarse.step, -1).astype(np.intp)
+    days = spacing(coarse) or 1.0
+    same = np.isclose(spacing(fine) or days, days) and days >= 28
+    stamps = _starts(dates, days) if same else _stamps(dates)
+    beyond = (stamps[-1] - _stamps(coarse.dates[-1:])[0]) / pd.Timedelta(days=days)
+    edges = _starts(coarse.dates.append(coarse.ahead(max(int(beyond), 0) + 3)), days)
+    return np.searchsorted(edges.to_numpy(), stamps.to_numpy(), side="right") - 1
+
+
+def _stamps(dates: pd.Index) -> pd.DatetimeIndex:
+    if isinstance(dates, pd.PeriodIndex):
+        return dates.to_timestamp()
+    stamps = pd.DatetimeIndex(dates)
+    if stamps.tz is None:
+        return stamps
+    local = stamps.tz_localize(None)
+    by_day = len(local) < 2 or np.median(np.diff(local.to_numpy())) > np.timedelta64(12, "h")
+    return local if by_day else stamps.tz_convert(None)
+
+
+def _starts(dates: pd.Index, days: float) -> pd.DatetimeIndex:
+    """When each row's period begins. A week's date is taken as its end, which cannot look ahead."""
+    stamps = _stamps(dates)
+    if isinstance(dates, pd.PeriodIndex) or days < 7:
+        return stamps
+    if days < _MONTH - 1:
+        return stamps.normalize() - pd.Timedelta(days=days - 1)
+    length, months = round(days / _MONTH), stamps.to_numpy().astype("M8[M]").astype(np.int64)
+    return pd.DatetimeIndex((months // length * length).astype("M8[M]").astype("M8[s]"))
+
+
+def main_period(calendar: Calendar) -> float:
+    """The shortest season that the dates imply, or 0."""
+    return next(iter(seasonal_periods(calendar)), 0.0)
+
+
+def frequency_name(calendar: Calendar) -> str:
+    """Such as "monthly ", with its space; or nothing."""
+    names = {1 / 24: "hourly ", 1: "daily ", 7: "weekly ", _MONTH: "monthly "}
+    names |= {3 * _MONTH: "quarterly ", 12 * _MONTH: "yearly "}
+    return names.get(spacing(calendar) or 0, "")

@@ -1,0 +1,179 @@
+"""Tables as they come: with gaps, and with x on a calendar of its own."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import Booleans, Floats, listing, suggestion
+from varxl._data.calendar import as_dates, make_calendar, show
+from varxl._data.dataset import Dataset, Table, check_names
+from varxl._data.frames import (
+    as_floats,
+    as_frame,
+    has_no_names,
+    is_labelled,
+    numbered,
+    pick_columns,
+)
+from varxl._data.periods import is_finer, rows_within
+
+_NONE: pd.Index = pd.Index([])
+
+
+@dataclass(frozen=True, eq=False)
+class Ragged(Dataset):
+    """y alone, where NaN marks a gap, up to its last row with any value; then `blank` rows."""
+
+    x: Dataset | None = None
+    blank: pd.Index = field(default_factory=lambda: _NONE)
+
+    def head(self, rows: int) -> "Ragged":
+        """What was known when y had only its first rows."""
+        x = self.x
+        if x is not None:
+            x = cut(x, 0, int((rows_within(self.calendar, x.calendar, 0) < rows).sum()))
+        return _ragged(cut(self, 0, rows), x)
+
+    def with_future(self, x_future: "Table | None") -> "Ragged":
+        """With later rows of x, which follow y's last if they have no dates."""
+        if x_future is None:
+            return self
+        if self.x is None:
+            raise ValueError("x_future continues x, and there is no x; give the past rows as x")
+        before = int((rows_within(self.calendar, self.x.calendar, 0) < len(self)).sum())
+        frame = as_frame(x_future, "x_future")
+        if _is_undated(frame) and len(frame) >= len(self):
+            raise ValueError(
+                f"x_future has {len(frame)} rows and no dates, so it seems to hold the past too. "
+                "Give only the rows after the sample"
+            )
+        if not is_finer(self.x.calendar, self.calendar):
+            before = (
+                len(self)
+                - int(rows_within(self.calendar, self.x.calendar, 0)[-1])
+                + len(self.x)
+                - 1
+            )
+        return replace(self, x=merged(self.x, x_future, "x_future", before))
+
+    def updated(self, y: "Table | None", x: "Table | None") -> "Ragged":
+        """With new and revised values; cells that the newer tables leave empty stay as they are."""
+        if x is not None and self.x is None:
+            raise ValueError("the model was fitted without x, so there is none to update")
+        newer_x = self.x if x is None or self.x is None else merged(self.x, x, "x", 0)
+        return _ragged(self if y is None else merged(self, y, "y", 0), newer_x)
+
+
+def make_ragged(y: Table, x: "Table | None" = None) -> Ragged:
+    """Check y and x, and sort each by date. Rows with no labels are matched from the first."""
+    y_frame = as_frame(y, "y")
+    if not y_frame.shape[1]:
+        raise ValueError("y has no series; give at least one column")
+    x_frame = None if x is None else as_frame(x, "x")
+    if x_frame is None or not x_frame.shape[1]:
+        return _ragged(_dataset(y_frame, "y"), None)
+    if not is_labelled(y) and len(x_frame) >= len(y_frame):
+        y_frame = y_frame.set_axis(x_frame.index[: len(y_frame)])
+    data = _dataset(y_frame, "y")
+    if has_no_names(x_frame):
+        x_frame = x_frame.set_axis(numbered("x", x_frame.shape[1]), axis=1)
+    if not is_labelled(x) or as_dates(x_frame.index, "x") is None:
+        x_frame = _by_position(x_frame, y_frame.index, data)
+    others = _dataset(x_frame, "x")
+    if others.calendar.is_dated != data.calendar.is_dated:
+        raise ValueError(
+            f"only {'y' if data.calendar.is_dated else 'x'} is indexed by date, so y and x cannot "
+            "be aligned; give both the same kind of index"
+        )
+    check_names(data.names + others.names)
+    return _ragged(data, others)
+
+
+def cut(data: Dataset, start: int, stop: int) -> Dataset:
+    """A run of the rows."""
+    return Dataset(data.values[start:stop], data.y_names, _NONE, data.calendar.part(start, stop))
+
+
+def select(data: Dataset, columns: Booleans) -> Dataset:
+    """Some of the series, from the first row in which one has a value to the last."""
+    values = data.values[:, columns]
+    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+    return cut(Dataset(values, data.y_names[columns], _NONE, data.calendar), rows[0], rows[-1] + 1)
+
+
+def placed(
+    data: Dataset, table: Table, what: str, undated_from: int, refuse_early: bool = False
+) -> Floats:
+    """A table's values in the rows and columns of `data`, continued as far as they need.
+
+    Rows before the first are passed over, or refused.
+    """
+    frame = as_frame(table, what)
+    if not is_labelled(table) or has_no_names(frame) or getattr(table, "name", "") is None:
+        pick_columns(table, data.y_names, what)
+        frame = frame.set_axis(data.y_names, axis=1)
+    for name in frame.columns:
+        if name not in data.y_names:
+            hint = suggestion(name, data.y_names) or f" It has {listing(data.y_names)}"
+            raise ValueError(f"{what} has the series {str(name)!r}, and the fit does not.{hint}")
+    check_names([str(name) for name in frame.columns])
+    if _is_undated(frame):
+        rows = undated_from + np.arange(len(frame))
+    else:
+        rows = data.calendar.rows_of(as_dates(frame.index, what), what)
+    if refuse_early and (rows < 0).any():
+        raise ValueError(
+            f"{what} has the date {show(frame.index[rows < 0][0])}, which is in the past"
+        )
+    values = np.full((max(len(data), rows.max() + 1), len(data.y_names)), np.nan)
+    columns = data.y_names.get_indexer(frame.columns)
+    values[np.ix_(rows[rows >= 0], columns)] = as_floats(frame, what, gaps=True)[rows >= 0]
+    return values
+
+
+def merged(data: Dataset, table: Table, what: str, undated_from: int) -> Dataset:
+    """`data` with the table's values in place of its own, and with the table's later rows."""
+    values = placed(data, table, what, undated_from)
+    past = values[: len(data)]
+    past[np.isnan(past)] = data.values[np.isnan(past)]
+    return Dataset(values, data.y_names, _NONE, data.calendar.extended(len(values) - len(data)))
+
+
+def _ragged(y: Dataset, x: Dataset | None) -> Ragged:
+    for what, data in (("y", y), ("x", x)):
+        if data is not None and (empty := np.isnan(data.values).all(axis=0)).any():
+            until = f" up to {show(data.calendar.labels[-1])}" if len(data) else ""
+            raise ValueError(
+                f"series {listing(data.y_names[empty])} of {what} has no values{until}; "
+                "drop it, or give it some"
+            )
+    rows = int(np.flatnonzero(~np.isnan(y.values).all(axis=1))[-1]) + 1
+    calendar = y.calendar.part(0, rows)
+    return Ragged(y.values[:rows], y.y_names, _NONE, calendar, (), x, y.calendar.labels[rows:])
+
+
+def _dataset(frame: pd.DataFrame, what: str) -> Dataset:
+    calendar, order = make_calendar(frame.index, what)
+    data = Dataset(as_floats(frame.iloc[order], what, gaps=True), frame.columns, _NONE, calendar)
+    check_names(data.names)
+    return data
+
+
+def _by_position(x: pd.DataFrame, labels: "pd.Index[Any]", y: Dataset) -> pd.DataFrame:
+    if len(x) < len(labels):
+        raise ValueError(
+            f"y has {len(labels)} rows and x has {len(x)}; give x a row for each of y's, "
+            "or index both by date"
+        )
+    if labels.isin(x.index).all() and not x.index.equals(pd.RangeIndex(len(x))):
+        x = pd.concat([x.loc[labels], x.drop(labels)])
+    order = np.r_[labels.get_indexer(y.calendar.labels), len(labels) : len(x)]
+    return x.iloc[order].set_axis(y.calendar.extended(len(x) - len(labels)).dates)
+
+
+def _is_undated(frame: pd.DataFrame) -> bool:
+    return (
+        frame.index.equals(pd.RangeIndex(len(frame))) or as_dates(frame.index, "the table") is None
+    )

@@ -1,0 +1,79 @@
+"""Statistics down the first axis of arrays in which NaN marks a gap."""
+
+import math
+
+import numpy as np
+
+from varxl._common import Booleans, Floats, Integers
+
+
+def mean(values: Floats) -> Floats:
+    """The mean of the known values; zero if there are none."""
+    known = ~np.isnan(values)
+    return np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+
+
+def quantiles(values: Floats, *shares: float) -> Floats:
+    """Quantiles of the known values, one for each share; zero if there are none."""
+    ordered = np.sort(values, axis=0)  # much faster than np.nanquantile; NaN goes last
+    last = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
+    position = np.multiply.outer(shares, last)
+    below = position.astype(np.intp)
+    low = np.take_along_axis(ordered, below, axis=0)
+    high = np.take_along_axis(ordered, np.minimum(below + 1, last), axis=0)
+    return np.nan_to_num(low + (high - low) * (position - below))
+
+
+def median(values: Floats) -> Floats:
+    """The median of the known values; zero if there are none."""
+    return quantiles(values, 0.5)[0]
+
+
+def usual_size(errors: Floats) -> Floats:
+    """The mean absolute value, with none counting for more than five medians or the plain mean."""
+    sizes = np.abs(errors)
+    return mean(np.minimum(sizes, np.maximum(5 * median(sizes), mean(sizes))))
+
+
+def persistence(values: Floats) -> Floats:
+    """The slope of centred values on their first lag, which a few spikes do not decide."""
+    limit = 2 * quantiles(np.abs(values), 0.95)[0]
+    values = np.where(limit > 0, values.clip(-limit, limit), values)
+    products = values[1:] * values[:-1]
+    return mean(products) / (mean(values[:-1] ** 2 + 0 * products) + 1e-300)
+
+
+def discounted_sums(values: Floats, decay: float) -> Floats:
+    """Each row plus `decay` times the sum before it. The values must have no gaps."""
+    if decay == 1:
+        return values.cumsum(axis=0)
+    sums, length = np.empty(values.shape), max(int(-200 / math.log(decay)), 1)
+    carried: Floats | float = 0.0
+    for start in range(0, len(values), length):  # in stretches whose powers do not overflow
+        part = values[start : start + length]
+        powers = (decay ** np.arange(len(part))).reshape(-1, *[1] * (values.ndim - 1))
+        sums[start : start + length] = ((part / powers).cumsum(axis=0) + decay * carried) * powers
+        carried = sums[start + len(part) - 1]
+    return sums
+
+
+def moving_mean(values: Floats, rate: float) -> Floats:
+    """The exponentially weighted mean of the known values up to each row; zero before the first."""
+    known = ~np.isnan(values)
+    totals = discounted_sums(np.where(known, values, 0), 1 - rate)
+    counts = known[:, :1] if known.all() else known
+    return totals / np.maximum(discounted_sums(counts * 1.0, 1 - rate), 1e-300)
+
+
+def spans(known: Booleans) -> tuple[Integers, Integers]:
+    """Each column's first known row, and the row after its last."""
+    return known.argmax(axis=0), len(known) - known[::-1].argmax(axis=0)
+
+
+def bridged(values: Floats) -> Floats:
+    """A copy with straight lines across the gaps, and level ones beyond the ends."""
+    result, rows = values.copy(), np.arange(len(values))
+    for column in np.flatnonzero(np.isnan(values).any(axis=0)):
+        known = ~np.isnan(values[:, column])
+        result[:, column] = np.interp(rows, rows[known], values[known, column])
+    return result

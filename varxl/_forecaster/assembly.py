@@ -1,0 +1,84 @@
+"""From a table to its panels: one for each calendar, finest first."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from varxl._common import DataWarning, listing
+from varxl._data.cadence import split_by_cadence
+from varxl._data.dataset import Dataset
+from varxl._data.periods import is_finer, rows_within
+from varxl._data.ragged import Ragged, select
+from varxl._forecaster.panel import Panel
+
+FEWEST_ROWS = 6
+_FEWEST_VALUES = 3
+
+
+class Block(NamedTuple):
+    """The data of one panel. Its first `targets` series are y's; the others only help."""
+
+    data: Dataset
+    targets: int
+
+
+def plan(table: Ragged) -> tuple[list[Block], list[Warning]]:
+    """Sort the series into blocks. A block of y draws on all the blocks before it.
+
+    An x of y's frequency that ends with y joins it, and acts through its lags. One that runs later
+    or is finer is known ahead, and gets a block of its own.
+    """
+    blocks = []
+    waiting = [] if table.x is None else split_by_cadence(_by_name(table.x))
+    for y in split_by_cadence(table):
+        targets = len(y.y_names)
+        while waiting and not is_finer(y.calendar, waiting[0].calendar):
+            x = waiting.pop(0)
+            owner = rows_within(y.calendar, x.calendar, 0)
+            ahead = ~np.isnan(x.values[owner >= len(y)]).all(axis=0) | is_finer(
+                x.calendar, y.calendar
+            )
+            if ahead.any():
+                blocks.append(Block(select(x, ahead), 0))
+            inside = (owner >= 0) & (owner < len(y))
+            values = np.full((len(y), np.count_nonzero(~ahead)), np.nan)
+            values[owner[inside]] = x.values[inside][:, ~ahead]
+            names = y.y_names.to_flat_index().append(x.y_names[~ahead].to_flat_index())
+            y = Dataset(np.hstack([y.values, values]), names, y.x_names, y.calendar)
+        blocks.append(Block(y, targets))
+    for block in blocks:
+        _check_lengths(block.data)
+    unused = [name for x in waiting for name in x.names]
+    reason = "are published less often than y, and are not used; put them in y to forecast them"
+    return blocks, [DataWarning(f"these series of x {reason}: {listing(unused)}")] * bool(unused)
+
+
+def assemble(
+    blocks: list[Block], make: Callable[[Dataset, tuple[Panel, ...]], Panel]
+) -> tuple[Panel, ...]:
+    """Make each block's panel from its data and its sources."""
+    panels: tuple[Panel, ...] = ()
+    for data, targets in blocks:
+        panels += (make(data, panels if targets else ()),)
+    return panels
+
+
+def _by_name(x: Dataset) -> Dataset:
+    """What x leaves open is simulated, and the draws must not depend on the order of its columns."""
+    order = np.argsort(x.names)
+    return Dataset(x.values[:, order], x.y_names[order], x.x_names, x.calendar)
+
+
+def _check_lengths(data: Dataset) -> None:
+    counts = (~np.isnan(data.values)).sum(axis=0)
+    if counts.max() < FEWEST_ROWS:
+        raise ValueError(
+            f"too few rows: a forecast needs {FEWEST_ROWS} values, and the longest series, "
+            f"{data.names[counts.argmax()]!r}, has {counts.max()}. Give a longer history"
+        )
+    if (short := counts < _FEWEST_VALUES).any():
+        raise ValueError(
+            f"too few rows: each series needs {_FEWEST_VALUES} values among y's dates, and "
+            f"{listing(data.y_names[short])} has fewer. Drop it, or give it a longer history"
+        )

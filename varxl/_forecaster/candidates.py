@@ -1,0 +1,137 @@
+"""The penalised fits in each view, and their weights from validation."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import Booleans, Floats, Integers
+from varxl._data import robust
+from varxl._data.calendar import Calendar
+from varxl._data.dataset import Dataset
+from varxl._data.design import Design
+from varxl._data.layout import Layout
+from varxl._driver.anchored import AnchoredFamily, OwnLags
+from varxl._driver.chooser import Chooser
+from varxl._driver.family import Fits
+from varxl._driver.rolling import Driver, Tally
+from varxl._forecaster.blend import Member
+from varxl._forecaster.scale import TINY
+from varxl._forecaster.views import WILD, View, weigh
+from varxl._penalties.penalty import Penalty
+from varxl._process.paths import iterate
+
+_REFITS = 2  # in validation
+_STAGES = 4  # how often the weights behind the past errors are renewed
+_PANEL_SHARE = 0.6  # of a candidate's score
+_MOST_CROSS_LAGS = 4
+
+
+class Path(NamedTuple):
+    """A penalty, and falling shares of its λ_max."""
+
+    name: str
+    penalty: Penalty
+    shares: tuple[float, ...]
+
+
+class Trial(NamedTuple):
+    """What one view made of the validation origins."""
+
+    member: Member
+    paths: Floats  # (n, steps, k), each blended with the weights known at its origin
+    shares: Floats  # (1 + paths, k): the weight of own lags alone, and of each penalty
+    rows: Floats  # (T,): the weight of each row
+    tally: Tally
+
+
+def try_view(
+    view: View,
+    values: Floats,
+    known: Booleans,
+    names: Sequence[str],
+    actual: Floats,
+    lags: int,
+    paths: Sequence[Path],
+) -> Trial:
+    """Validate each penalty's fits against the (n, steps, k) `actual`, from the last n origins."""
+    (rows, k), (n, steps, _) = values.shape, actual.shape
+    starts, stops = robust.spans(known)
+    seen = view.see(values, starts, stops)
+    ended = np.arange(rows)[:, None] >= stops
+    rest = np.where(ended, 0, view.clipped(seen))
+    usable = known & np.vstack([np.zeros((1, k), dtype=bool), known[:-1]])
+    row_weights, cell_weights = weigh(seen.rest, usable, view.limit)
+
+    # No more lags of the other series than the rows can say something about.
+    q = max(min(lags, _MOST_CROSS_LAGS, 4 * rows // k, (rows - n) // 2), 1)
+    design = regression_design(rest.clip(-WILD, WILD), Layout(tuple(names), (), q, 0), row_weights)
+    grids = [partial(np.multiply, path.shares) for path in paths]
+    own = OwnLags(rest, cell_weights, lags)
+    family = AnchoredFamily(design, design.sample(rows), own, [p.penalty for p in paths], grids)
+
+    def read(origins: Integers, fits: Fits) -> Floats:
+        assert fits.own is not None
+        cross = np.concatenate([np.zeros_like(fits.deviation[:1]), fits.deviation])
+        if origins[0] == rows:
+            return cross
+        ahead = iterate(fits.own, cross, rest, origins, steps, WILD)
+        return view.restore(ahead, seen.centre[origins - 1], values[origins - 1])
+
+    driver = Driver(design, family, Chooser())
+    cuts = sorted({rows - n * stage // _REFITS for stage in range(_REFITS + 1)})
+    *blocks, cross = driver.refit_at(cuts, read)
+    # The first step tells candidates of one view apart best: its errors do not overlap.
+    weights, blended = combine(np.concatenate(blocks, axis=1), actual, 1, n / 3)
+    member = Member(view, own.at(rows), np.einsum("lk,lkd->kd", weights, cross), np.ones(k))
+    shares = np.add.reduceat(
+        weights, np.r_[0, 1 + np.flatnonzero(np.diff(family.paths, prepend=-1))]
+    )
+    return Trial(member, blended, shares, row_weights, driver.tally)
+
+
+def regression_design(values: Floats, layout: Layout, weights: Floats) -> Design:
+    """The one-step design of values that are already scaled."""
+    rows = pd.RangeIndex(len(values))
+    data = Dataset(
+        values, pd.Index(layout.y_names), pd.Index(layout.x_names), Calendar(rows, rows, 1)
+    )
+    values[np.abs(values) < 1e-30] = 0
+    return Design(data, layout, np.ones(values.shape[1]), 1, weights=weights)
+
+
+def combine(
+    paths: Floats, actual: Floats, steps: int, sharpness: float, prior: Floats | float = 1.0
+) -> tuple[Floats, Floats]:
+    """Weigh (L, n, H, k) paths by their absolute errors over the first `steps`.
+
+    A weight falls as the loss to the power of −`sharpness`, where the loss is partly the series'
+    own and partly the panel's. Returns the (L, k) weights, and the blend of each origin's paths
+    under the weights that were known then.
+    """
+    n = paths.shape[1]
+    misses = np.abs(paths[:, :, :steps] - actual[:, :steps])
+    usual = robust.mean(misses.mean(axis=0))
+    misses = np.nan_to_num(np.minimum(misses / np.maximum(usual, TINY), 5))
+    targets = np.arange(n)[:, None] + np.arange(steps)
+    telling = usual.max(axis=0) > TINY
+
+    def weights_at(origin: int) -> Floats:
+        totals = np.einsum("lnhk,nh->lk", misses, (targets < origin) * 1.0)
+        scores = np.log(np.maximum(totals / max(origin, 1), 1e-5))
+        scores -= scores.min(axis=0)
+        # One series that a candidate fits exactly must not decide for the others.
+        panel = scores[:, telling].clip(max=1).mean(axis=1, keepdims=True) if telling.any() else 0
+        scores = (1 - _PANEL_SHARE) * scores + _PANEL_SHARE * panel
+        weights = prior * np.exp(
+            -sharpness * min(2 * origin / n, 1) * (scores - scores.min(axis=0))
+        )
+        return weights / weights.sum(axis=0)
+
+    blended = np.empty(paths.shape[1:])
+    edges = [n * stage // _STAGES for stage in range(_STAGES + 1)]
+    for start, stop in zip(edges, edges[1:], strict=False):
+        blended[start:stop] = np.einsum("lnhk,lk->nhk", paths[:, start:stop], weights_at(start))
+    return weights_at(n), blended

@@ -1,0 +1,73 @@
+"""The time scales of a table: its seasons, its lags, and how far ahead validation looks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varxl._common import Floats
+from varxl._data import robust
+from varxl._data.calendar import Calendar
+from varxl._data.periods import seasonal_periods, spacing
+
+# What undated rows may be: quarters, weekdays, days, months, hours, half hours or weeks.
+_COMMON = ((4.0,), (5.0,), (7.0, 365.25), (12.0,), (24.0, 168.0), (48.0, 336.0), (52.1786,))
+_EVIDENT = 3.5  # standard errors
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """All in rows."""
+
+    periods: tuple[float, ...]
+    lags: int
+    horizon: int
+    memory: int  # a natural stretch, such as a year of months; moving means span a few of them
+
+
+def find_rhythm(
+    calendar: Calendar, values: Floats, periods: tuple[float, ...] | None, lags: int | None
+) -> Rhythm:
+    """From the dates, or else from the (T, k) values. `periods` and `lags` override."""
+    natural = seasonal_periods(calendar) if calendar.is_dated else periods or _detect(values)
+    if natural and natural[0] <= 48:
+        cycle = round(natural[0])
+        memory = cycle if cycle <= 4 or cycle >= 12 else 2 * cycle
+        usual, horizon = min(memory + 1, 25), max(memory, 8)
+    elif (spacing(calendar) or 0) > 300:
+        memory, usual, horizon = 2, 2, 6
+    else:
+        memory, usual, horizon = 12, 10, 12
+    rows = len(values)
+    lags = max(min(usual, rows // 5), 1) if lags is None else lags
+    return Rhythm(natural if periods is None else periods, lags, min(horizon, rows // 2), memory)
+
+
+def _detect(values: Floats) -> tuple[float, ...]:
+    """The common period at which the changes of all series repeat best, if they clearly do."""
+    changes = np.diff(
+        values[-4000:] / np.maximum(np.nanmax(np.abs(values), axis=0), 1e-300), axis=0
+    )
+    changes -= robust.mean(changes)
+    size = robust.quantiles(np.abs(changes), 0.99)[0]
+    changes = np.nan_to_num(changes / np.where(size > 1e-12, size, np.inf)).clip(-1, 1)
+    changes /= np.maximum(changes.std(axis=0), 1e-12)
+    n = len(changes)
+    lags = np.arange(3, min(2 * n // 3, 104) + 1)
+    if len(lags) < 3 or not changes.any():
+        return ()
+    spectrum = (np.abs(np.fft.rfft(changes, 2 * n, axis=0)) ** 2).sum(axis=1)
+    sums = np.fft.irfft(spectrum)
+    pairs, k = n - lags, np.count_nonzero(changes.any(axis=0))
+    correlation = sums[lags] / sums[0] * n / pairs
+    # Series that move together are fewer independent ones than their number.
+    gram = changes.T @ changes if k < n else changes @ changes.T
+    error = np.linalg.norm(gram) / np.trace(gram) / np.sqrt(pairs)
+    evident = {
+        periods: correlation[at]
+        for periods in _COMMON
+        if (at := round(periods[0]) - lags[0]) < len(lags)
+        and correlation[at] > _EVIDENT * error[at]
+    }
+    # Multiples of the true period repeat as well as it does.
+    best = max(evident.values(), default=0)
+    return next((periods for periods, value in evident.items() if value > 0.85 * best), ())

@@ -1,0 +1,172 @@
+"""A table with its panels, and the way from their rows and scales back to the table's."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import Floats, Integers
+from varxl._data.cadence import anchors
+from varxl._data.calendar import show
+from varxl._data.dataset import Dataset, Table
+from varxl._data.ragged import Ragged
+from varxl._forecaster.panel import Panel
+from varxl._forecaster.scale import LOGS, Scale
+from varxl._results.scenarios import given_values
+from varxl._results.spreads import Outlook, Paths, Surprise, surprise
+
+
+class _Place(NamedTuple):
+    """Where a panel's first series stand in the table."""
+
+    panel: Panel
+    columns: Integers
+    rows: Integers  # (table's rows, columns): the panel's row in each cell, or −1
+
+
+class _Piece(NamedTuple):
+    outlook: Outlook
+    scale: Scale
+    columns: Integers
+    steps: Integers  # (table's steps, columns): the outlook's step in each cell; negative if none
+
+
+@dataclass(frozen=True, eq=False)
+class Ahead(Paths):
+    """The table's next rows, in the user's units."""
+
+    pieces: tuple[_Piece, ...]
+    given: Floats  # (steps, k): NaN where free
+
+    @property
+    def centre(self) -> Floats:
+        """The forecast."""
+        return self._gather(lambda outlook: outlook.centre)
+
+    @property
+    def surprise(self) -> Surprise:
+        """Of all the given cells."""
+        outlooks = [piece.outlook for piece in self.pieces]
+        return surprise(
+            sum(each.distance for each in outlooks), sum(each.n_given for each in outlooks)
+        )
+
+    def bounds(self, level: float) -> tuple[Floats, Floats]:
+        lower, upper = self._gather(lambda outlook: np.array(outlook.bounds(level)))
+        return lower, upper
+
+    def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        return self._gather(lambda outlook: outlook.draw(n_draws, rng))
+
+    def _gather(self, read: Callable[[Outlook], Floats]) -> Floats:
+        parts = [piece.scale.back(read(piece.outlook)) for piece in self.pieces]
+        result = np.empty((*parts[0].shape[:-2], *self.given.shape))
+        for part, (*_, columns, steps) in zip(parts, self.pieces, strict=True):
+            result[..., columns] = _pick(part, steps)
+        return np.where(np.isnan(self.given), result, self.given)  # exactly, whatever the scale
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """All that a fit holds. `targets` counts the series of y that come first in each panel."""
+
+    table: Ragged
+    panels: tuple[Panel, ...]
+    targets: tuple[int, ...]
+    penalties: tuple[str, ...]
+    horizon: int
+    converged: bool
+
+    def frame(self, values: Floats) -> pd.DataFrame:
+        """Label the next rows."""
+        return self.table.frame(values, self.table.calendar.ahead(len(values)))
+
+    def ahead(self, steps: int, given: "Table | None" = None) -> Ahead:
+        """The next rows, under a scenario if one is given."""
+        table = self.table
+        values = np.full((steps, len(table.y_names)), np.nan)
+        if given is not None:
+            values = self._given(given, steps)
+        places = [place._replace(rows=place.rows[-steps:]) for place in self.places(steps)]
+        scenario = {place.panel: self._modelled(place, values) for place in places}
+        pieces = []
+        for panel, columns, rows in places:
+            later = rows - len(panel.data)
+            outlook = panel.outlook(int(later.max()) + 1, scenario)
+            pieces.append(_Piece(outlook, panel.engine.scale, columns, later))
+        return Ahead(tuple(pieces), values)
+
+    def history(self, level: float) -> Floats:
+        """The table with its gaps filled, then the lower and the upper bounds: (3, T, k)."""
+        table = self.table
+        values = np.vstack([table.values, np.full((len(table.blank), len(table.y_names)), np.nan)])
+        result = np.empty((3, *values.shape))
+        for panel, columns, rows in self.places(len(table.blank)):
+            middle, width = panel.history(), panel.fill_sizes() * panel.bands.factor(level, 1)
+            parts = np.array([middle, middle - width, middle + width])
+            if (steps := int(rows.max()) + 1 - len(panel.data)) > 0:
+                outlook = panel.outlook(steps, {})
+                parts = np.concatenate([parts, [outlook.centre, *outlook.bounds(level)]], axis=1)
+            result[..., columns] = _pick(panel.engine.scale.back(parts), rows)
+        known = ~np.isnan(values)
+        return np.where(known, values, np.where(known.cumsum(axis=0), result, np.nan))
+
+    def estimates(self) -> pd.DataFrame | None:
+        """The filled cells alone, in the rows that have any."""
+        table, gaps = self.table, np.isnan(self.table.values)
+        if not gaps.any():
+            return None
+        values = np.where(gaps, self.history(0.5)[0, : len(table)], np.nan)
+        return table.frame(values, table.calendar.dates).dropna(how="all")
+
+    def places(self, extra: int) -> Iterator[_Place]:
+        """Those of the panels that hold y, over the table's rows and `extra` more."""
+        for panel, count in zip(self.panels, self.targets, strict=True):
+            if count:
+                data = panel.data
+                own = Dataset(
+                    data.values[:, :count], data.y_names[:count], data.x_names, data.calendar
+                )
+                columns = self.table.y_names.to_flat_index().get_indexer(
+                    own.y_names.to_flat_index()
+                )
+                yield _Place(panel, columns, anchors(self.table, own, columns, extra))
+
+    def _given(self, given: Table, steps: int) -> Floats:
+        x = self.table.x
+        names = [given.name] if isinstance(given, pd.Series) else getattr(given, "columns", [])
+        if x is not None and (of_x := [name for name in names if name in x.y_names]):
+            raise ValueError(
+                f"given has {str(of_x[0])!r}, which is in x; pass its values as x_future"
+            )
+        return given_values(self.table, given, steps)
+
+    def _modelled(self, place: _Place, given: Floats) -> Floats:
+        """A scenario's cells in one panel's rows, on its scale."""
+        panel, columns, rows = place
+        steps, series = np.nonzero(~np.isnan(given[:, columns]))
+        later = rows[steps, series] - len(panel.data)
+        values = np.full((later.max(initial=-1) + 1, len(panel.data.y_names)), np.nan)
+        values[later[later >= 0], series[later >= 0]] = given[steps, columns[series]][later >= 0]
+        modelled = panel.engine.scale.forward(values)
+        for step, column, row in zip(steps, series, later, strict=True):
+            if row >= 0 and not np.isnan(modelled[row, column]):
+                continue
+            where = (
+                f"{panel.data.names[column]!r} at {show(self.table.calendar.ahead(step + 1)[-1])}"
+            )
+            if row < 0:
+                raise ValueError(f"given has {where}, a date on which that series is not published")
+            scale = "logs" if panel.engine.scale.power[column] == LOGS else "square roots"
+            raise ValueError(
+                f"given has {values[row, column]:g} for {where}, and that series is modelled in "
+                f"{scale}. Give a positive value, or fit with Forecaster(logs=False)"
+            )
+        return modelled
+
+
+def _pick(values: Floats, rows: Integers) -> Floats:
+    """From (…, T, k) values, the given row of each of the first series; NaN where it is negative."""
+    return np.where(rows >= 0, values[..., rows.clip(0), np.arange(rows.shape[1])], np.nan)

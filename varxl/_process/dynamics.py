@@ -1,0 +1,41 @@
+"""How moves in the modelled series carry on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varxl._common import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """Lag matrices Φ¹ … Φᴸ: the (k, kq) `cross`, plus the (k, L) `own` on the diagonals; q ≤ L."""
+
+    cross: Floats
+    own: Floats
+
+    @property
+    def depth(self) -> int:
+        """L, the longest lag."""
+        return self.own.shape[1]
+
+    def carry(self, moves: Floats, start: int = 0) -> Floats:
+        """Add to each row of (T, k, n) `moves`, from `start` on, what the rows before it imply."""
+        k = len(self.own)
+        for step in range(max(start, 1), len(moves)):
+            for lag in range(1, min(step, self.depth) + 1):
+                if lag * k <= self.cross.shape[1]:
+                    moves[step] += self.cross[:, (lag - 1) * k : lag * k] @ moves[step - lag]
+                if self.own[:, lag - 1].any():
+                    moves[step] += self.own[:, lag - 1, None] * moves[step - lag]
+        return moves
+
+    def imprints(self, series: Integers) -> Floats:
+        """What one unit in each of g series adds to the shocks from its row on: (L + 1, k, g)."""
+        k, columns = len(self.own), np.arange(len(series))
+        marks = np.zeros((self.depth + 1, k, len(series)))
+        by_lag = self.cross.reshape(k, -1, k)[:, :, series].swapaxes(0, 1)
+        marks[1 : len(by_lag) + 1] -= by_lag
+        marks[1:, series, columns] -= self.own[series].T
+        marks[0, series, columns] = 1
+        return marks

@@ -1,0 +1,191 @@
+"""What stands behind an interval, so that it can be drawn at other levels or turned into levels."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from varxl._common import Floats
+from varxl._data.transforms import Inverse
+from varxl._process.gaussian import Future
+from varxl._results.bands import Bands, fit_bands
+
+_DRAWS = 2000
+_SURPRISE_DEGREES = 20  # the sizes that a scenario is measured in are estimates
+
+
+class Surprise(NamedTuple):
+    """How far a scenario lies from the model's own forecast.
+
+    Attributes
+    ----------
+    size : float
+        The root mean square of the smallest shocks that bring it about, in standard deviations for
+        each given cell. The future itself has about 1.
+    cells : int
+        The given cells, less any that follow from the others.
+    pvalue : float
+        How often the model expects a future at least this far out in those cells.
+    """
+
+    size: float
+    cells: int
+    pvalue: float
+
+    def __str__(self) -> str:
+        verdict = (
+            "ordinary" if self.pvalue > 0.1 else "unusual" if self.pvalue > 0.01 else "extreme"
+        )
+        odds = f"{self.pvalue:.2g}" if self.pvalue >= 0.001 else "below 0.001"
+        return (
+            f"the scenario is {verdict} under the model: its {self.cells} given values need shocks "
+            f"of {self.size:.2g} standard deviations each (p {odds})"
+        )
+
+
+def surprise(distance: float, cells: int) -> Surprise:
+    """From the squared Mahalanobis distance of the given cells."""
+    square = distance / max(cells, 1)
+    return Surprise(square**0.5, cells, float(fdtrc(max(cells, 1), _SURPRISE_DEGREES, square)))
+
+
+class Spread(ABC):
+    """The uncertainty of a forecast of shape (steps, k)."""
+
+    @property
+    def in_levels(self) -> bool:
+        """Whether it came from `undone`."""
+        return False
+
+    @abstractmethod
+    def bounds(self, level: float) -> tuple[Floats, Floats]:
+        """The lower and the upper bounds."""
+
+    @abstractmethod
+    def undone(self, inverses: Sequence[Inverse]) -> "Spread":
+        """That of the series in levels."""
+
+
+@dataclass(frozen=True, eq=False)
+class PastErrors(Spread):
+    """Bands from the (rows, steps, k) errors of each past origin; ratios where `are_logs`."""
+
+    centre: Floats
+    errors: Floats
+    period: float
+    lead: int = 1
+    are_logs: tuple[bool, ...] = ()
+
+    @property
+    def in_levels(self) -> bool:
+        return bool(self.are_logs)
+
+    @property
+    def bands(self) -> tuple[Bands, Floats]:
+        """The bands, and the (k,) units that they are in."""
+        known = ~np.isnan(self.errors)
+        if not known.any(axis=0).all():
+            raise ValueError("too few rows for intervals this far ahead; ask for fewer steps")
+        errors = self.errors[known.any(axis=(1, 2)).argmax() :]
+        units = np.nanmax(np.abs(errors), axis=(0, 1))  # squares may overflow
+        relative = errors / np.where(units > 0, units, 1)
+        return fit_bands(relative, len(self.errors), self.period, self.lead), units
+
+    def bounds(self, level: float) -> tuple[Floats, Floats]:
+        (bands, units), steps = self.bands, len(self.centre)
+        width = units * bands.scale(steps) * bands.factor(level, steps)
+        factor = np.exp(np.where(self.are_logs or False, width, 0))
+        width = np.where(self.are_logs or False, 0, width)
+        return self.centre / factor - width, self.centre * factor + width
+
+    def undone(self, inverses: Sequence[Inverse]) -> Spread:
+        centre, outcomes = undo(inverses, self.centre), undo(inverses, self.centre + self.errors)
+        logs, errors = np.array([inverse.is_log for inverse in inverses]), outcomes - centre
+        errors[..., logs] = np.log(outcomes[..., logs] / centre[:, logs])
+        return replace(self, centre=centre, errors=errors, are_logs=tuple(logs))
+
+
+class Paths(Spread):
+    """A spread that joint paths can be drawn from."""
+
+    @abstractmethod
+    def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        """Paths of shape (n_draws, steps, k)."""
+
+    def undone(self, inverses: Sequence[Inverse]) -> Spread:
+        return _Undone(self, inverses)
+
+
+@dataclass(frozen=True, eq=False)
+class _Undone(Spread):
+    paths: Paths
+    inverses: Sequence[Inverse]
+
+    @property
+    def in_levels(self) -> bool:
+        return True
+
+    def bounds(self, level: float) -> tuple[Floats, Floats]:
+        draws = undo(self.inverses, self.paths.draw(_DRAWS, np.random.default_rng(0)))
+        centre = undo(self.inverses, self.paths.bounds(0)[0])
+        lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        return np.minimum(lower, centre), np.maximum(upper, centre)
+
+    def undone(self, inverses: Sequence[Inverse]) -> Spread:
+        raise TypeError("these paths are in levels already")
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook(Paths):
+    """Each cell has the size and the shape that past errors gave; the process ties them together."""
+
+    centre: Floats
+    size: Floats
+    bands: Bands
+    future: Future
+    distance: float = 0.0  # of the given cells, squared
+
+    @property
+    def n_given(self) -> int:
+        """The given cells that do not follow from the others."""
+        return 0 if self.future.fixed is None else self.future.fixed.shape[1]
+
+    def bounds(self, level: float) -> tuple[Floats, Floats]:
+        width = self.size * self.bands.factor(level, len(self.size))
+        return self.centre - width, self.centre + width
+
+    def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        scores = self.future.draw(n_draws, rng) * _inverse(np.sqrt(self.future.variance))
+        return self.centre + self.size * self.bands.quantile(scores)
+
+    def given(self, values: Floats, units: Floats | None = None) -> "Outlook":
+        """Condition on (steps, k) values, where NaN is free.
+
+        `units` are those of the process. Without them, its deviation in each cell is taken to be
+        the one that past errors gave, and only its correlations count.
+        """
+        is_given = ~np.isnan(values)
+        if not is_given.any():
+            return self
+        own = np.sqrt(self.future.variance)
+        seen = self.size * self.bands.factor(0.9, len(own)) / 1.645
+        scale = seen * _inverse(own) if units is None else units
+        deviations = values - self.centre
+        # A series that never errs can be given nothing but its forecast.
+        future, shift, distance = self.future.given(deviations / np.where(scale > 0, scale, 1))
+        distance *= float(np.mean(((own * scale * _inverse(seen)) ** 2)[is_given]))
+        centre = np.where(is_given, values, self.centre + shift * scale)
+        size = np.where(is_given, 0, self.size * np.sqrt(future.variance) * _inverse(own))
+        return Outlook(centre, size, self.bands, future, distance)
+
+
+def undo(inverses: Sequence[Inverse], paths: Floats) -> Floats:
+    """(…, steps, k) paths in levels."""
+    return np.stack([inverse(paths[..., i]) for i, inverse in enumerate(inverses)], axis=-1)
+
+
+def _inverse(values: Floats) -> Floats:
+    return 1 / np.where(values > 0, values, np.inf)

@@ -1,0 +1,80 @@
+"""How the size of errors moves: with the season, and from recent rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varxl._common import Booleans, Floats, Integers
+from varxl._data import robust
+
+_RATE = 0.1
+_WILDEST = 15  # times the usual error
+_PANEL_SHARE = 0.4
+_FEWEST_CYCLES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """The size of each series' shocks at each phase of a season, relative to its usual one."""
+
+    period: float
+    factors: Floats  # (phases, k)
+    memory: Floats  # (k,): the share of a shock's variance that is still there a step later
+
+    def ahead(self, rows: Integers, steps: int) -> Floats:
+        """(n, steps, k) factors on the errors of paths whose first targets are these rows."""
+        squares = self.factors[_phases(rows[:, None] + np.arange(steps), self.period)] ** 2
+        total, count = np.zeros_like(squares[:, 0]), np.zeros_like(self.memory)
+        for step in range(steps):
+            total, count = self.memory * total + squares[:, step], self.memory * count + 1
+            squares[:, step] = total / count
+        return np.sqrt(squares)
+
+
+def find_cycle(shocks: Floats, period: float, errors: Floats) -> Cycle | None:
+    """The season in the size of (T, k) shocks, shrunk to the panel's and to none at all."""
+    sizes = np.abs(shocks)
+    if period < 2 or (~np.isnan(sizes)).sum(axis=0).max() < _FEWEST_CYCLES * period:
+        return None
+    # Relative to a slow mean, so that one wild year does not pass for a season.
+    slow = robust.moving_mean(sizes, 1 / max(50, period))
+    sizes = np.minimum(sizes / np.where(slow > 0, slow, np.nan), 4)
+    sizes = sizes / np.maximum(robust.mean(sizes), 1e-300) - 1
+    phases = _phases(np.arange(len(sizes)), period)
+    panel = robust.mean(sizes.T)[:, None]
+    panel[np.isnan(sizes).all(axis=1)] = np.nan
+    common = _credible_means(panel, phases, round(period))
+    own = _credible_means(sizes - common[phases], phases, round(period))
+    first, second = robust.usual_size(errors[:, [0, min(1, errors.shape[1] - 1)]])
+    memory = (second / np.maximum(first, 1e-300)).clip(1, np.sqrt(2)) ** 2 - 1
+    return Cycle(period, np.maximum(1 + common + own, 0.3), memory)
+
+
+def track(shocks: Floats, usual: Floats, start: Floats) -> Floats:
+    """Volatility relative to the usual, before and after each row of (n, k) shocks: (n + 1, k)."""
+    relative = np.minimum(np.abs(shocks) / np.where(usual > 0, usual, np.nan), _WILDEST)
+    news = np.vstack([start - 1, _RATE * np.nan_to_num(relative - 1)])
+    return 1 + robust.discounted_sums(news, 1 - _RATE)
+
+
+def pooled(volatility: Floats, moves: Booleans) -> Floats:
+    """Mix (n, k) volatilities with their mean over the series that move at all."""
+    panel = volatility[:, moves].mean(axis=1, keepdims=True) if moves.any() else 1.0
+    return (1 - _PANEL_SHARE) * volatility + _PANEL_SHARE * panel
+
+
+def _phases(rows: Integers, period: float) -> Integers:
+    return (rows % period * (round(period) / period) + 1e-9).astype(np.intp) % round(period)
+
+
+def _credible_means(values: Floats, phases: Integers, count: int) -> Floats:
+    """Means by phase, shrunk by James and Stein's rule; in a long season, with the neighbours."""
+    known = ~np.isnan(values)
+    totals, counts = np.zeros((2, count, values.shape[1]))
+    np.add.at(totals, phases, np.where(known, values, 0))
+    np.add.at(counts, phases, known)
+    reach = range(-(count // 25), count // 25 + 1)
+    totals, counts = (sum(np.roll(part, by, axis=0) for by in reach) for part in (totals, counts))
+    means = totals / np.maximum(counts, 1)
+    noise = robust.mean(values**2) / np.maximum(np.mean(counts, axis=0), 1)
+    return means * (1 - 1.5 * noise / np.maximum(means.var(axis=0), 1e-300)).clip(0)
