@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from varxl._common import Floats, Integers
+from varxl._common import Floats
 from varxl._data.design import Design, Sample
 from varxl._data.moments import Centred
-from varxl._driver.family import Fits
 from varxl._driver.penalized import Options, PenalizedFamily
 from varxl._penalties.penalty import Penalty
 from varxl._process.paths import own_part, stabilized
@@ -78,7 +77,3 @@ class AnchoredFamily(PenalizedFamily):
             # All equations share one design, so a cell's weight can only pull in its target.
             rest *= np.sqrt(np.minimum(own.weights[rows] / design.weights[: len(rest), None], 1))
             yield from self.centred(design, rest, [sample])
-
-    def fits(self, design: Design, samples: Sequence[Sample], chosen: Integers) -> Iterator[Fits]:
-        for sample, fits in zip(samples, super().fits(design, samples, chosen), strict=True):
-            yield fits._replace(own=self._own.at(sample.origin))

@@ -18,7 +18,6 @@ class Fits(NamedTuple):
     deviation: Floats  # (L, k, d): the coefficients less the family's target
     gap: Floats  # (L,)
     iterations: Integers  # (L,)
-    own: Floats | None = None  # (k, p): own lags that the target holds, if it is fitted too
 
     @classmethod
     def exact(cls, intercept: Floats, deviation: Floats) -> "Fits":

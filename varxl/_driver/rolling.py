@@ -135,9 +135,9 @@ class Driver:
         return self.fit(len(self.design.data), chosen).blend(weights[chosen])
 
     def refit_at(
-        self, cuts: Sequence[int], read: Callable[[Integers, Fits], Reading]
+        self, cuts: Sequence[int], chosen: Integers, read: Callable[[Integers, Fits], Reading]
     ) -> list[Reading]:
-        """Validate cheaply: fit all candidates at each cut, for all the origins up to the next.
+        """Validate cheaply: fit the chosen at each cut, for all the origins up to the next.
 
         `read` gets those origins and the fits. The last cut serves for its own origin alone.
         """
@@ -147,7 +147,7 @@ class Driver:
             return read(np.arange(sample.origin, ends[sample.origin]), fits)
 
         samples = [self.design.sample(cut) for cut in cuts]
-        return self.roll(samples, self.everyone, read_block, "validating")
+        return self.roll(samples, chosen, read_block, "validating")
 
     def validate(self, t1: int, t2: int) -> Choice:
         """Choose among the candidates, using nothing after the first `t2` rows."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from varxl._data.design import Design
 from varxl._data.layout import Layout
 from varxl._driver.anchored import AnchoredFamily, OwnLags
 from varxl._driver.chooser import Chooser
-from varxl._driver.family import Fits
 from varxl._driver.rolling import Driver, Tally
 from varxl._forecaster.blend import Member
 from varxl._forecaster.scale import TINY
@@ -23,6 +23,7 @@ from varxl._forecaster.views import WILD, View, weigh
 from varxl._penalties.penalty import Penalty
 from varxl._process.paths import iterate
 
+_FIRST_STAGE = 2  # values of λ that are always tried
 _REFITS = 2  # in validation
 _STAGES = 4  # how often the weights behind the past errors are renewed
 _PANEL_SHARE = 0.6  # of a candidate's score
@@ -72,24 +73,51 @@ def try_view(
     own = OwnLags(rest, cell_weights, lags)
     family = AnchoredFamily(design, design.sample(rows), own, [p.penalty for p in paths], grids)
 
-    def read(origins: Integers, fits: Fits) -> Floats:
-        assert fits.own is not None
-        cross = np.concatenate([np.zeros_like(fits.deviation[:1]), fits.deviation])
-        if origins[0] == rows:
-            return cross
-        ahead = iterate(fits.own, cross, rest, origins, steps, WILD)
-        return view.restore(ahead, seen.centre[origins - 1], values[origins - 1])
-
     driver = Driver(design, family, Chooser())
     cuts = sorted({rows - n * stage // _REFITS for stage in range(_REFITS + 1)})
-    *blocks, cross = driver.refit_at(cuts, read)
+
+    def ahead(origins: Integers, cross: Floats) -> Floats:
+        if origins[0] == rows:  # the last cut gives the coefficients themselves
+            return cross
+        paths = iterate(own.at(int(origins[0])), cross, rest, origins, steps, WILD)
+        return view.restore(paths, seen.centre[origins - 1], values[origins - 1])
+
+    # Candidate 0 is own lags alone, which is where every path begins.
+    nothing = np.zeros((1, k, k * q))
+    results = [
+        [ahead(np.arange(start, stop), nothing) for start, stop in pairwise([*cuts, rows + 1])]
+    ]
+    tried, pending = np.empty(0, np.intp), np.flatnonzero(_depths(family.paths) < _FIRST_STAGE)
+    while len(pending):
+        results.append(driver.refit_at(cuts, pending, lambda at, fits: ahead(at, fits.deviation)))
+        tried = np.r_[tried, pending]
+        *blocks, cross = (np.concatenate(parts) for parts in zip(*results, strict=True))
+        forecasts = np.concatenate(blocks, axis=1)
+        pending = _deeper(forecasts[1:, :, 0] - actual[:, 0], tried, pending, family.paths)
+
     # The first step tells candidates of one view apart best: its errors do not overlap.
-    weights, blended = combine(np.concatenate(blocks, axis=1), actual, 1, n / 3)
+    weights, blended = combine(forecasts, actual, 1, n / 2)
     member = Member(view, own.at(rows), np.einsum("lk,lkd->kd", weights, cross), np.ones(k))
-    shares = np.add.reduceat(
-        weights, np.r_[0, 1 + np.flatnonzero(np.diff(family.paths, prepend=-1))]
-    )
+    shares = np.zeros((1 + len(paths), k))
+    np.add.at(shares, np.r_[0, 1 + family.paths[tried]], weights)
     return Trial(member, blended, shares, row_weights, driver.tally)
+
+
+def _depths(paths: Integers) -> Integers:
+    return np.arange(len(paths)) - np.searchsorted(paths, paths)
+
+
+def _deeper(errors: Floats, tried: Integers, latest: Integers, paths: Integers) -> Integers:
+    """The next candidate of each path whose last one still gained: small λ cost the most."""
+    losses = np.log(robust.mean(np.abs(errors).swapaxes(0, 1)) + TINY)
+    by_candidate, noise = dict(zip(tried, losses, strict=True)), 1 / np.sqrt(errors.shape[1])
+    pending = []
+    for last in latest:
+        if last + 1 < len(paths) and paths[last + 1] == paths[last] and last + 1 not in tried:
+            gains = by_candidate[last - 1] - by_candidate[last]
+            if gains.mean() > 0.1 * noise or gains.max() > 1.5 * noise:
+                pending.append(last + 1)
+    return np.array(pending, dtype=np.intp)
 
 
 def regression_design(values: Floats, layout: Layout, weights: Floats) -> Design:
@@ -132,6 +160,6 @@ def combine(
 
     blended = np.empty(paths.shape[1:])
     edges = [n * stage // _STAGES for stage in range(_STAGES + 1)]
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         blended[start:stop] = np.einsum("lnhk,lk->nhk", paths[:, start:stop], weights_at(start))
     return weights_at(n), blended

@@ -136,8 +136,11 @@ def _regress(
         [partial(np.multiply, grid) for grid in grids],
     )
     cuts = sorted({round(n * share) for share in (0.4, 0.55, 0.7, 0.85, 1)})
-    fits = Driver(scaled, family, Chooser(), tally=tally).refit_at(
-        cuts, lambda origins, fits: (origins, fits.intercept, fits.deviation.copy())
+    driver = Driver(scaled, family, Chooser(), tally=tally)
+    fits = driver.refit_at(
+        cuts,
+        driver.everyone,
+        lambda origins, fits: (origins, fits.intercept, fits.deviation.copy()),
     )
     losses = sum(
         np.einsum(

@@ -10,15 +10,13 @@ from varxl._penalties.penalty import Penalty
 from varxl._penalties.registry import get_penalty
 from varxl._solvers.problem import Problem
 
-_SHARES = np.array([0.5, 0.2, 0.07])  # of λ_max, for a norm
+_SHARES = 0.25 * 0.4 ** np.arange(6)  # of λ_max, for a norm
 
 
 def default_paths() -> tuple[Path, ...]:
     """A ridge for many weak effects, and a lasso for a few strong ones."""
-    return (
-        Path("minnesota_ridge", get_penalty("minnesota_ridge", other=1), (0.03, 0.006)),
-        Path("minnesota", get_penalty("minnesota", other=1), (0.3, 0.1)),
-    )
+    ridge = get_penalty("minnesota_ridge", other=1)  # own lags are in the target already
+    return _path("minnesota_ridge", ridge), _path("basic", get_penalty("basic"))
 
 
 def paths_of(penalties: Any) -> tuple[Path, ...]:
@@ -28,10 +26,14 @@ def paths_of(penalties: Any) -> tuple[Path, ...]:
         variants = (each if isinstance(each, Penalty) else get_penalty(each)).variants()
         for variant in variants:
             name = each if isinstance(each, str) and len(variants) == 1 else repr(variant)
-            paths.append(Path(name, variant, tuple(_SHARES ** _degree(variant))))
+            paths.append(_path(name, variant))
     if not paths:
         raise ValueError("penalties is empty; name at least one, or leave it out")
     return tuple(paths)
+
+
+def _path(name: str, penalty: Penalty) -> Path:
+    return Path(name, penalty, tuple(_SHARES ** _degree(penalty)))
 
 
 def _degree(penalty: Penalty) -> float:

@@ -11,7 +11,7 @@ from varxl._data.periods import seasonal_periods, spacing
 
 # What undated rows may be: quarters, weekdays, days, months, hours, half hours or weeks.
 _COMMON = ((4.0,), (5.0,), (7.0, 365.25), (12.0,), (24.0, 168.0), (48.0, 336.0), (52.1786,))
-_EVIDENT = 3.5  # standard errors
+_EVIDENT = 3  # standard errors
 
 
 @dataclass(frozen=True)

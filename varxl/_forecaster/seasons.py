@@ -11,7 +11,7 @@ from varxl._data import robust
 from varxl._forecaster.scale import TINY
 
 _FEWEST_CYCLES = 1.4
-_DECAYS = (0.7, 0.9)  # of a cycle's weight, for each cycle that lies between
+_DECAYS = (0.75, 0.95)  # of a cycle's weight, for each cycle that lies between
 _PRIOR_ROWS = 4  # how firmly a series' mix of indices is tied to the panel's
 _LEAST_GAIN = 0.03  # of the variance about the trend
 _SMOOTH_FROM = 25  # in so long a season, neighbouring phases are alike

@@ -28,7 +28,7 @@ class Bands:
     growth: Floats  # (k,): the power of the step with which that goes on
     ratios: Floats  # (H, scores): the quantiles of |error| / size, over those of the prior shape
     usual: Floats  # (k,): the first step's absolute error, which `recent` is relative to
-    recent: Floats  # (k,)
+    recent: Floats  # (2, k): see `track`
     cycle: Cycle | None
     row: int  # of the first step's target
 
@@ -42,7 +42,7 @@ class Bands:
 
     def past_scale(self, shocks: Floats) -> Floats:
         """The first step's size in each past row, as its (T, k) shocks and those before tell."""
-        recent = track(shocks, self.usual, np.ones_like(self.usual))[1:]
+        recent = track(shocks, self.usual)[1:]
         size = self.size[0] * _volatility(pooled(recent, self.usual > 0), 1)[:, 0]
         return size * (self.cycle.ahead(np.arange(len(shocks)), 1)[:, 0] if self.cycle else 1)
 
@@ -92,13 +92,11 @@ def fit_bands(
         errors = errors / cycle.ahead(first_row + np.arange(n), steps)
 
     usual = robust.usual_size(errors[:, 0])
-    recent = track(errors[: n - lead + 1, 0], usual, np.ones_like(usual))
+    recent = track(errors[: n - lead + 1, 0], usual)
     known_then = recent[(np.arange(n) - lead + 1).clip(0)]
     calm = np.abs(errors) / _volatility(pooled(known_then, usual > 0), steps)
     size = _smoothed(robust.usual_size(calm), counts, robust.usual_size(firsts))
-    # Errors of overlapping paths tell less than their number says.
-    evidence = counts / np.sqrt(np.arange(lead, lead + steps))[:, None]
-    widened = size * (1 + 1.5 / np.maximum(evidence, 1))
+    widened = size * (1 + 1.5 / np.maximum(counts, 1))  # about as Student's law widens the normal
     ratios = _ratios(calm / np.where(size > 0, size, np.nan))
     return Bands(widened, _growth(size), ratios, usual, recent[-1], cycle, origin + lead - 1)
 
@@ -118,7 +116,7 @@ def _smoothed(size: Floats, counts: Floats, fallback: Floats) -> Floats:
     level = robust.mean(logs - pattern)
     reference = np.log(np.where(fallback > 0, fallback, np.nan))
     prior = reference + robust.mean(np.where(has_size[0], level - reference, np.nan))
-    share = np.where(has_size[0], counts[0] / (counts[0] + 2), 0)
+    share = np.where(has_size[0], counts[0] / (counts[0] + 8), 0)
     smooth = np.exp(pattern + share * level + (1 - share) * prior)
     own = np.where(has_size, 0.5 * counts / (counts + 2), 0)
     return np.nan_to_num(own * size + (1 - own) * smooth)
@@ -138,9 +136,9 @@ def _ratios(relative: Floats) -> Floats:
     beyond = 2 * ndtr(-_SCORES[1:])
     seen = robust.quantiles(by_step, *(1 - beyond)).T / _prior_shape(_SCORES[1:])
     support = np.outer((~np.isnan(by_step)).sum(axis=0), beyond)
-    support /= np.sqrt(np.arange(1, len(support) + 1))[:, None]
+    support /= np.sqrt(np.arange(1, len(support) + 1))[:, None]  # longer paths overlap more
     ratios = np.ones((len(seen), len(_SCORES)))
-    for column, trust in enumerate((support / (support + 10)).T, 1):
+    for column, trust in enumerate((support / (support + 4)).T, 1):
         # Where errors run out, the tail goes on with the prior's shape.
         ratios[:, column] = trust * seen[:, column - 1] + (1 - trust) * np.maximum(
             ratios[:, column - 1], 1

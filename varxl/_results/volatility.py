@@ -7,8 +7,9 @@ import numpy as np
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
 
-_RATE = 0.1
-_WILDEST = 15  # times the usual error
+_RATE = 1 / 8
+_WILD, _WILDEST = 3, 15  # times the usual error
+_WILD_DECAY = 0.6
 _PANEL_SHARE = 0.4
 _FEWEST_CYCLES = 3
 
@@ -50,15 +51,26 @@ def find_cycle(shocks: Floats, period: float, errors: Floats) -> Cycle | None:
     return Cycle(period, np.maximum(1 + common + own, 0.3), memory)
 
 
-def track(shocks: Floats, usual: Floats, start: Floats) -> Floats:
-    """Volatility relative to the usual, before and after each row of (n, k) shocks: (n + 1, k)."""
-    relative = np.minimum(np.abs(shocks) / np.where(usual > 0, usual, np.nan), _WILDEST)
-    news = np.vstack([start - 1, _RATE * np.nan_to_num(relative - 1)])
-    return 1 + robust.discounted_sums(news, 1 - _RATE)
+def track(shocks: Floats, usual: Floats, start: Floats | None = None) -> Floats:
+    """The excess over the usual volatility, before and after each row of (n, k) shocks.
+
+    The shape is (n + 1, 2, k): a lasting part, and one from wild errors, which is soon forgotten.
+    """
+    start = np.zeros((2, len(usual))) if start is None else start
+    relative = np.nan_to_num(np.abs(shocks) / np.where(usual > 0, usual, np.nan), nan=1)
+    parts = np.minimum(relative, _WILD) - 1, relative.clip(_WILD, _WILDEST) - _WILD
+    return np.stack(
+        [
+            robust.discounted_sums(np.vstack([before, _RATE * part]), decay)
+            for before, part, decay in zip(start, parts, (1 - _RATE, _WILD_DECAY), strict=True)
+        ],
+        axis=1,
+    )
 
 
-def pooled(volatility: Floats, moves: Booleans) -> Floats:
-    """Mix (n, k) volatilities with their mean over the series that move at all."""
+def pooled(excess: Floats, moves: Booleans) -> Floats:
+    """(n, k) volatilities from what `track` gives, mixed with those of the series that move."""
+    volatility = 1 + excess.sum(axis=1)
     panel = volatility[:, moves].mean(axis=1, keepdims=True) if moves.any() else 1.0
     return (1 - _PANEL_SHARE) * volatility + _PANEL_SHARE * panel
 
