@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
-from varxl._common import MOST_PANELS, import_extra, suggestion
+from varxl._common import MOST_PANELS, check_number, import_extra, suggestion
 from varxl._data.calendar import make_calendar
 from varxl._evaluation.backtest import Backtest
 from varxl._evaluation.compare import Comparison
+from varxl._forecaster.fit import ForecasterFit, overview_of
 from varxl._results.fit import Fit, scaled_coef
-from varxl._results.intervals import Interval
+from varxl._results.intervals import Interval, estimates_behind, make_interval, spread_behind
 from varxl._results.responses import Responses
 
 if TYPE_CHECKING:
@@ -105,53 +107,82 @@ def validation(result: Fit | Backtest, ax: "Axes | None" = None) -> "Axes":
 
 
 def forecast(
-    result: Interval | pd.DataFrame,
+    result: Interval | pd.DataFrame | ForecasterFit,
     history: pd.DataFrame | None = None,
-    series: Sequence[str] | str | None = None,
+    series: Any = None,
     ax: Any = None,
+    *,
+    levels: Sequence[float] | None = None,
+    baseline: Interval | pd.DataFrame | None = None,
 ) -> Any:
-    """Draw forecasts, with their bands if they have any, in a panel for each series.
+    """Draw forecasts in a panel for each series, with a fan of bands if they have any.
+
+    Cells that a `Forecaster` filled in are drawn as hollow marks.
 
     Parameters
     ----------
-    result : Interval, or DataFrame of shape (steps, k)
+    result : Interval, DataFrame of shape (steps, k), or ForecasterFit
+        A fit is drawn with its own past, and about a season ahead.
     history : DataFrame, optional
         The past; its last rows lead into the forecast.
     series : name or list of names, optional
         All by default, up to 64.
     ax : Axes or array of Axes, optional
         One for each series.
+    levels : sequence of float, optional
+        Of the fan. By default the interval's own, and 50% and 70% if they lie within it.
+    baseline : Interval or DataFrame, optional
+        The forecast with no scenario, drawn dashed.
 
     Returns
     -------
     Axes, or an array of them for several series
     """
+    if isinstance(result, ForecasterFit):
+        result, own = overview_of(result)
+        history = own if history is None else history
     point = result.forecast if isinstance(result, Interval) else result
     names = _pick(series, point.columns)
-    panels, dates = _panels(len(names), ax), _positions(point.index)
+    panels = _panels(len(names), ax)
+    fan = _fan(result, levels) if isinstance(result, Interval) else []
+    estimates = estimates_behind(result) if isinstance(result, Interval) else None
     if history is not None:
         calendar, order = make_calendar(history.index, "history")
-        history = history.iloc[order].set_axis(calendar.dates).tail(max(5 * len(point), 24))
+        history = history.iloc[order].set_axis(calendar.dates).dropna(how="all")
+        history = history.tail(max(5 * len(point), 24))
     for panel, name in zip(panels, names, strict=True):
         if history is not None:
-            panel.plot(_positions(history.index), history[name], color="0.25", linewidth=1)
-        panel.plot(dates, point[name], color="C0", marker=".")
-        if isinstance(result, Interval):
+            _draw_past(
+                panel, history[name], None if estimates is None else estimates[name].dropna()
+            )
+        if baseline is not None:
+            free = (baseline.forecast if isinstance(baseline, Interval) else baseline)[
+                name
+            ].dropna()
+            style: dict[str, Any] = {"linestyle": "--", "marker": "." if len(free) == 1 else None}
+            panel.plot(_positions(free.index), free, color="C1", label="baseline", **style)
+        due = point[name].notna().to_numpy()
+        dates = _positions(point.index[due])
+        panel.plot(dates, point[name][due], color="C0", marker=".", label="scenario")
+        for lower, upper in fan:
             band = panel.fill_between if len(dates) > 1 else panel.vlines
-            band(dates, result.lower[name], result.upper[name], color="C0", alpha=0.25)
+            width = 0 if len(dates) > 1 else 6
+            band(dates, lower[name][due], upper[name][due], color="C0", alpha=0.16, linewidth=width)
         panel.set_title(str(name), parse_math=False, fontsize=10)
         if isinstance(dates, pd.DatetimeIndex):
             mdates = import_extra("matplotlib.dates", "plot")
             locator = mdates.AutoDateLocator(minticks=2, maxticks=6)
             panel.xaxis.set_major_locator(locator)
             panel.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+    if baseline is not None:
+        panels[0].legend(fontsize=8)
     return panels[0] if len(panels) == 1 else panels
 
 
 def responses(
     result: Responses,
-    impulse: str | None = None,
-    series: Sequence[str] | str | None = None,
+    impulse: Any = None,
+    series: Any = None,
     ax: Any = None,
 ) -> Any:
     """Draw the responses to one impulse, in a panel for each series.
@@ -215,6 +246,30 @@ def comparison(result: Comparison, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def _fan(result: Interval, levels: Sequence[float] | None) -> list[tuple[Any, Any]]:
+    spread = spread_behind(result)
+    if levels is None:
+        inner = [level for level in (0.7, 0.5) if level < result.level and spread is not None]
+        return [(result.lower, result.upper), *_fan(result, inner)]
+    if spread is None and len(levels):
+        raise ValueError("this interval has bounds at one level only; leave levels out")
+    checked = [check_number("each of levels", level, 0, 1, strict=True) for level in levels]
+    bands = [make_interval(result.forecast, spread, level) for level in checked if spread]
+    return [(band.lower, band.upper) for band in bands]
+
+
+def _draw_past(
+    panel: "Axes", past: "pd.Series[float]", estimates: "pd.Series[float] | None"
+) -> None:
+    if estimates is not None:
+        estimates = estimates[estimates.index >= past.index[0]]
+        past = past.combine_first(estimates).dropna()
+        style: dict[str, Any] = {"facecolors": "white", "edgecolors": "C3", "zorder": 3}
+        if len(estimates):
+            panel.scatter(_positions(estimates.index), estimates, 16, **style)
+    panel.plot(_positions(past.index), past, color="0.25", linewidth=1)
+
+
 def _figure(width: float, height: float) -> Any:
     pyplot = import_extra("matplotlib.pyplot", "plot")
     return pyplot.figure(figsize=(width, height), layout="constrained")
@@ -238,10 +293,9 @@ def _panels(count: int, given: Any) -> Any:
     return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)])
 
 
-def _pick(wanted: Sequence[str] | str | None, names: pd.Index) -> list[Any]:
-    picked = (
-        list(names) if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
-    )
+def _pick(wanted: Any, names: pd.Index) -> list[Any]:
+    is_one = not is_list_like(wanted) or (isinstance(wanted, tuple) and wanted in list(names))
+    picked = list(names) if wanted is None else [wanted] if is_one else list(wanted)
     for name in picked:
         if name not in names:
             raise ValueError(f"there is no series {name!r} to draw.{suggestion(name, names)}")

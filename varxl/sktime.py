@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from varxl._common import import_extra
+from varxl._common import Floats, import_extra
+from varxl._forecaster.model import Forecaster
 from varxl._models.auto import AutoVARXL
 from varxl._models.model import Model
 from varxl._models.varxl import VARXL
@@ -17,9 +18,10 @@ _Base: Any = import_extra("sktime.forecasting.base", "sktime").BaseForecaster
 
 
 class VARXLForecaster(_Base):  # type: ignore[misc]
-    """Any varxl model as an sktime forecaster, with a direct fit for each step of the horizon.
+    """Any varxl model as an sktime forecaster.
 
-    Only lags of X are used, so `predict` needs no future X.
+    A `Forecaster` is fitted once, takes missing values, and uses future X if `predict` gets any.
+    The other models make a direct fit for each step of the horizon, and use only lags of X.
 
     Parameters
     ----------
@@ -53,12 +55,14 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
     def __init__(self, model: Model | None = None) -> None:
         self.model = model
         super().__init__()
+        self.set_tags(**{"capability:missing_values": isinstance(model, Forecaster)})
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> "VARXLForecaster":
         if getattr(self.model, "contemporaneous", False):
             raise ValueError("this forecaster uses only lags of X; set contemporaneous=False")
         self._past_y, self._past_x = y, X
-        self.fits_ = {step: self._fit_step(step) for step in self._steps(fh)}
+        self.fit_ = self.model.fit(**self._known()) if isinstance(self.model, Forecaster) else None
+        self.fits_ = {step: self._fit_step(step) for step in self._steps(fh) if self.fit_ is None}
         return self
 
     def _update(
@@ -69,12 +73,19 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
                 raise ValueError("the forecaster was fitted with X, so newer rows of y need X too")
             self._past_x = X.combine_first(self._past_x)[self._past_x.columns]
         self._past_y = y.combine_first(self._past_y)[self._past_y.columns]
-        if update_params:
+        if self.fit_ is not None:
+            self.fit_ = (self.fit_.model.fit if update_params else self.fit_.update)(
+                **self._known()
+            )
+        elif update_params:
             self.fits_ = {step: self._fit_step(step) for step in self.fits_}
         return self
 
     def _predict(self, fh: Any, X: pd.DataFrame | None = None) -> pd.DataFrame:
-        rows = [fit.forecast(**self._known()) for fit in self._fits(fh)]
+        if self.fit_ is not None:
+            rows = [self._of_whole(fh, X, [0.5])[0, 0]]
+        else:
+            rows = [fit.forecast(**self._known()).to_numpy() for fit in self._fits(fh)]
         return pd.DataFrame(
             np.vstack(rows), fh.to_absolute_index(self.cutoff), self._past_y.columns
         )
@@ -82,16 +93,40 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
     def _predict_interval(
         self, fh: Any, X: pd.DataFrame | None, coverage: list[float]
     ) -> pd.DataFrame:
-        bounds = [
-            [
-                np.vstack([interval.lower, interval.upper])
-                for interval in (fit.forecast_interval(level=c, **self._known()) for c in coverage)
-            ]
-            for fit in self._fits(fh)
-        ]
-        values = np.transpose(bounds, (0, 3, 1, 2)).reshape(len(bounds), -1)
+        if self.fit_ is not None:
+            bounds = self._of_whole(fh, X, coverage)[:, 1:].transpose(2, 0, 1, 3)
+        else:
+            bounds = np.array(
+                [
+                    [
+                        np.vstack([each.lower, each.upper])
+                        for each in (
+                            fit.forecast_interval(level=c, **self._known()) for c in coverage
+                        )
+                    ]
+                    for fit in self._fits(fh)
+                ]
+            )
+        values = bounds.transpose(0, 3, 1, 2).reshape(len(bounds), -1)
         columns = self._get_columns(method="predict_interval", coverage=coverage)
         return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), columns)
+
+    def _of_whole(self, fh: Any, X: pd.DataFrame | None, coverage: list[float]) -> Floats:
+        """A `Forecaster`'s forecast, lower and upper bound: (coverages, 3, steps, k)."""
+        known, fit = self._known(), self.fit_
+        assert fit is not None
+        if self._past_y.index[-1] > self.cutoff[0]:  # sktime has moved the cutoff back
+            fit = fit.model.fit(**known)
+        blank = int(known["y"].notna().any(axis=1).to_numpy()[::-1].argmax())
+        rows, future = np.array(self._steps(fh)) + blank - 1, None
+        if (
+            X is not None
+            and known["x"] is not None
+            and len(later := X.index[X.index > self.cutoff[0]])
+        ):
+            future = X.loc[later, self._past_x.columns].set_axis(known["x"].columns, axis=1)  # type: ignore[union-attr]
+        intervals = [fit.forecast_interval(int(rows.max()) + 1, future, level=c) for c in coverage]
+        return np.array([[each.forecast, each.lower, each.upper] for each in intervals])[:, :, rows]
 
     def _steps(self, fh: Any) -> list[int]:
         return [] if fh is None else [int(step) for step in fh.to_relative(self.cutoff)]
@@ -103,12 +138,15 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
         return (self.model or AutoVARXL(p=4)).fit(horizon=step, **self._known())
 
     def _known(self) -> dict[str, Any]:
-        """The rows up to the cutoff. sktime keeps the calendar, so ours is a plain count."""
+        """The rows up to the cutoff."""
         y = self._past_y.loc[: self.cutoff[0]]
-        x = None if self._past_x is None else self._past_x.loc[y.index].reset_index(drop=True)
+        x = None if self._past_x is None else self._past_x.loc[y.index]
         if x is not None:
             x = x.rename(columns=lambda name: f"X {name}" if name in y.columns else name)
-        return {"y": y.reset_index(drop=True), "x": x}
+        if isinstance(self.model, Forecaster):  # it finds the seasons from the dates
+            return {"y": y, "x": x}
+        # sktime keeps the calendar, so ours is a plain count.
+        return {"y": y.reset_index(drop=True), "x": None if x is None else x.reset_index(drop=True)}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

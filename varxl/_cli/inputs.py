@@ -1,19 +1,22 @@
 """From a file and the options that go with it, to y, x and lags."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 import pandas as pd
 
 from varxl._cli.output import say
-from varxl._common import listing, suggestion
-from varxl._data.calendar import make_calendar
+from varxl._common import Booleans, listing, suggestion
+from varxl._data.calendar import make_calendar, show
 from varxl._data.transforms import CODES, apply_codes
 from varxl._data.trim import largest_block, trim
 from varxl._files.reader import read_table
+from varxl._forecaster.assembly import FEWEST_VALUES
 
 _NAMES = "Give names with commas between them, or repeat the option."
 _USUAL_LAGS = 4
@@ -24,17 +27,17 @@ _OPTIONS = [
     ),
     click.option("-x", "--x", multiple=True, help="Exogenous series. [default: all the others]"),
     click.option("--no-x", is_flag=True, help="Use no exogenous series."),
+    click.option("--start", help="The first date to use, such as 1985 or 1985Q1 or 1985-03."),
+    click.option("--end", help="The last date to use."),
     click.option(
-        "-p",
-        "--lags",
-        type=click.IntRange(0),
-        help="Lags of y. [default: 13 for monthly data, 7 for daily, else 4; fewer on few rows]",
+        "-p", "--lags", type=click.IntRange(0), help="Lags of y. [default: as suits the dates]"
     ),
     click.option("-s", "--x-lags", type=click.IntRange(0), help="Lags of x. [default: as for y]"),
     click.option(
         "--transform/--no-transform",
         default=None,
-        help="Apply the file's transformation codes. [default: if it has them]",
+        help="Model the series under the file's transformation codes. [default: if the file has "
+        "them, and the model or the output needs them]",
     ),
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 1/2/2000."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
@@ -49,7 +52,7 @@ class Inputs:
 
     y: pd.DataFrame
     x: pd.DataFrame | None
-    p: int
+    p: int | None
     s: int | None
     levels: pd.DataFrame | None
 
@@ -69,35 +72,100 @@ def load(
     lags: int | None,
     x_lags: int | None,
     transform: bool | None,
+    start: str | None,
+    end: str | None,
+    *,
+    keep_gaps: bool = False,
+    x_file: Path | None = None,
     **reading: Any,
 ) -> Inputs:
-    """Read, transform, pick and trim, and say on standard error what was done."""
-    if x and no_x:
-        raise click.UsageError("--x and --no-x contradict each other; give one")
+    """Read, transform, pick and, unless `keep_gaps`, trim; and say what was done."""
+    if (x or x_file) and no_x:
+        raise click.UsageError("--no-x contradicts --x and --x-file; give one")
+    table, levels = _read(file, transform, start, end, reading)
+    if x_file is not None:
+        others = _read(x_file, None if levels is not None else False, start, end, reading)[0]
+        y_names, x_names = _names(y, table.columns), _names(x, others.columns)
+        y_names = y_names or _usable(table)
+        x_names = x_names or [name for name in _usable(others) if name not in y_names]
+        if keep_gaps:
+            return Inputs(table[y_names], others[x_names], lags, x_lags, levels)
+        raise click.UsageError(
+            "--x-file is for the default model; leave out --penalty and --x-lags"
+        )
+    y_names, x_names = _names(y, table.columns), _names(x, table.columns)
+    if both := [name for name in y_names if name in x_names]:
+        raise ValueError(f"{listing(both)} cannot be in both --y and --x")
+    if y_names and (x_names or no_x):
+        table = table[y_names + x_names]
+    usable = _usable(table.drop(columns=y_names + x_names), keep_gaps)
+    if not y_names and not usable:
+        raise ValueError("no series is left to forecast" + "; --x takes them all" * bool(x_names))
+    data = table.loc[:, table.columns.isin(usable + y_names + x_names)]
+    if not keep_gaps:
+        trimmed = trim(data, [*(y_names or largest_block(data[usable])), *x_names])
+        say(str(trimmed))
+        data, lags = trimmed.data, _default_lags(trimmed.data) if lags is None else lags
+    if not make_calendar(data.index, "the file")[0].is_dated:
+        say("the rows have no dates, and are taken as oldest first")
+    y_names = y_names or [name for name in data.columns if name not in x_names]
+    others = data.drop(columns=y_names)
+    if not keep_gaps:
+        say(f"modelling {len(y_names)} series, with {others.shape[1]} exogenous and {lags} lags")
+    return Inputs(data[y_names], others if others.shape[1] else None, lags, x_lags, levels)
+
+
+def _read(
+    file: Path, transform: bool | None, start: str | None, end: str | None, reading: dict[str, Any]
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     table, levels = read_table(file, **reading), None
     if transform and CODES not in table.attrs:
         raise ValueError(f"{file} has no 'transform' row under its header, so no codes to apply")
     if transform is not False and CODES in table.attrs:
         levels, table = table, apply_codes(table)
         say("applied the file's transformation codes")
-    y_names, x_names = _names(y, table.columns), _names(x, table.columns)
-    if both := [name for name in y_names if name in x_names]:
-        raise ValueError(f"{listing(both)} cannot be in both --y and --x")
-    texts = table.select_dtypes(exclude="number").columns.difference([*y_names, *x_names])
-    if len(texts):
-        say(f"left out these columns of text: {listing(texts)}")
-        table = table.drop(columns=texts)
+    kept = _from(table.index, start, "--start") & _from(table.index, end, "--end")
+    if not kept.any():
+        first, last = show(table.index[0]), show(table.index[-1])
+        raise ValueError(
+            f"--start and --end leave no rows of {file}, which runs from {first} to {last}"
+        )
+    return table.loc[kept], levels
 
-    if y_names and (x_names or no_x):
-        table = table[y_names + x_names]
-    trimmed = trim(table, [*(y_names or _default_y(table.drop(columns=x_names))), *x_names])
-    say(str(trimmed))
-    data = trimmed.data
-    y_names = y_names or [name for name in data.columns if name not in x_names]
-    others = data.drop(columns=y_names)
-    p = _default_lags(data) if lags is None else lags
-    say(f"modelling {len(y_names)} series, with {others.shape[1]} exogenous and {p} lags")
-    return Inputs(data[y_names], others if others.shape[1] else None, p, x_lags, levels)
+
+def _from(index: pd.Index, text: str | None, option: str) -> Booleans:
+    """The rows from `--start` on, or up to `--end`. A year or a month counts whole."""
+    if text is None:
+        return np.ones(len(index), dtype=bool)
+    try:
+        if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+            period = pd.Period(text)
+            if not re.match(r"\d{4}\b|\d{4}[Qq]", text):
+                raise ValueError("the year must come first, or day and month could be swapped")
+            first, last = period.start_time, period.end_time
+            starts = (
+                index.start_time if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+            )
+            ends = index.end_time if isinstance(index, pd.PeriodIndex) else starts
+            return np.asarray(ends >= first if option == "--start" else starts <= last)
+        return np.asarray(index >= float(text) if option == "--start" else index <= float(text))
+    except ValueError:
+        raise ValueError(
+            f"{option} is {text!r}, which is not a date of this file; write it like {show(index[-1])}"
+        ) from None
+
+
+def _usable(table: pd.DataFrame, needs_values: bool = True) -> list[str]:
+    """The series that nobody named and that can be modelled; the others are named in a note."""
+    numbers = table.select_dtypes(include="number")
+    if len(texts := table.columns.difference(numbers.columns)):
+        say(f"left out these columns of text: {listing(texts)}")
+    short = numbers.columns[numbers.count() < FEWEST_VALUES * needs_values]
+    if len(short):
+        say(
+            f"left out these series, with fewer than {FEWEST_VALUES} values: {listing(short, most=60)}"
+        )
+    return [name for name in numbers.columns if name not in short]
 
 
 def _names(given: Sequence[str], columns: pd.Index) -> list[str]:
@@ -111,16 +179,8 @@ def _names(given: Sequence[str], columns: pd.Index) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _default_y(table: pd.DataFrame) -> list[str]:
-    if not table.shape[1]:
-        raise ValueError("--x takes every series, and leaves none to forecast")
-    return largest_block(table)
-
-
 def _default_lags(data: pd.DataFrame) -> int:
     calendar = make_calendar(data.index, "the file")[0]
-    if not calendar.is_dated:
-        say("the rows have no dates, and are taken as oldest first")
     per_year = calendar.rows_per_year or 0
     # One more than a year of months lets a season and a trend be differenced away together.
     usual = 13 if 11 < per_year < 13 else 7 if 200 < per_year < 400 else _USUAL_LAGS

@@ -10,11 +10,12 @@ import click
 import varxl
 from varxl._cli import commands
 from varxl._cli.demo import demo
+from varxl._cli.forecast import forecast
 from varxl._cli.output import say
 
 
 @click.group(
-    commands=[commands.forecast, commands.compare, commands.simulate, commands.penalties, demo],
+    commands=[forecast, commands.compare, commands.simulate, commands.penalties, demo],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(varxl.__version__, prog_name="varxl")

@@ -4,6 +4,7 @@ import io
 import os
 import shutil
 import uuid
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,14 @@ from varxl._common import import_extra
 STANDARD_OUTPUT = Path("-")
 _PICTURES = (".png", ".pdf", ".svg")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+TARGET = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
+output_option = click.option(
+    "-o", "--output", type=TARGET, help="Write CSV here; - is standard output."
+)
+plot_option = click.option(
+    "--plot", type=TARGET, help="Draw the result into this PNG, PDF or SVG file."
+)
+jobs_option = click.option("-j", "--jobs", default=-1, help="Cores to use; -1 is all.")
 
 
 def say(message: str) -> None:
@@ -23,28 +32,38 @@ def say(message: str) -> None:
     click.echo(_printable(" ".join(message.split())), err=True)
 
 
-def check_targets(source: Path | None, table: Path | None, picture: Path | None = None) -> None:
+def check_targets(
+    sources: Sequence[Path | None], tables: Sequence[Path | None], picture: Path | None = None
+) -> None:
     """Refuse, before the work and not after it, files that cannot or must not be written."""
     if picture is not None:
         if picture.suffix.lower() not in _PICTURES:
             raise ValueError(f"{picture}: a plot's name must end in one of {', '.join(_PICTURES)}")
         import_extra("matplotlib", "plot").use("agg")
-    if table is not None and table.suffix.lower() in (".xlsx", ".xls", *_PICTURES):
-        raise ValueError(f"{table}: the output is CSV, so give it a name that ends in .csv")
-    for path in (table, picture):
-        if path is None or path == STANDARD_OUTPUT:
-            continue
+    for table in tables:
+        if table is not None and table.suffix.lower() in (".xlsx", ".xls", *_PICTURES):
+            raise ValueError(f"{table}: the output is CSV, so give it a name that ends in .csv")
+    if STANDARD_OUTPUT in tables[1:]:
+        raise ValueError("only --output can be standard output; give the other a file's name")
+    paths = [path for path in (*tables, picture) if path not in (None, STANDARD_OUTPUT) and path]
+    for number, path in enumerate(paths):
         if not path.resolve().parent.is_dir():
             raise ValueError(f"{path}: there is no folder {path.parent}")
-        if source is not None and path.exists() and path.samefile(source):
+        if path.exists() and any(source and path.samefile(source) for source in sources):
             raise ValueError(f"{path} is the input file; write to another")
+        if path.resolve() in [other.resolve() for other in paths[:number]]:
+            raise ValueError(f"{path} is named for two outputs; give each its own")
 
 
 def deliver(
-    table: pd.DataFrame, path: Path | None, picture: Path | None = None, axes: Any = None
+    table: pd.DataFrame,
+    path: Path | None,
+    picture: Path | None = None,
+    axes: Any = None,
+    others: Mapping[Path, bytes] | None = None,
 ) -> None:
     """Print the table or write it as CSV, and save the plot. Files are replaced only at the end."""
-    files = {}
+    files = dict(others or {})
     if picture is not None:
         buffer = io.BytesIO()
         np.ravel(axes)[0].figure.savefig(buffer, format=picture.suffix[1:].lower(), dpi=130)
@@ -54,10 +73,15 @@ def deliver(
     elif path == STANDARD_OUTPUT:
         click.echo(_as_csv(table), nl=False)
     else:
-        text = _as_csv(table)
-        # Without the mark, Excel takes UTF-8 for its local code page.
-        files[path] = text.encode("ascii" if text.isascii() else "utf-8-sig")
+        files[path] = csv_bytes(table)
     _write(files)
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """The content of a CSV file."""
+    text = _as_csv(table)
+    # Without the mark, Excel takes UTF-8 for its local code page.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
 def _as_csv(table: pd.DataFrame) -> str:

@@ -29,12 +29,16 @@ class Ragged(Dataset):
     x: Dataset | None = None
     blank: pd.Index = field(default_factory=lambda: _NONE)
 
-    def head(self, rows: int) -> "Ragged":
-        """What was known when y had only its first rows."""
-        x = self.x
+    def head(self, rows: int, fewest: int) -> "Ragged":
+        """What was known when y had only its first rows, less the series with too few values."""
+        y, x = _begun(cut(self, 0, rows), fewest), self.x
+        if not len(y.y_names):
+            raise ValueError(f"no series has {fewest} values in the first {rows} rows; start later")
         if x is not None:
-            x = cut(x, 0, int((rows_within(self.calendar, x.calendar, 0) < rows).sum()))
-        return _ragged(cut(self, 0, rows), x)
+            owner = rows_within(self.calendar, x.calendar, 0)
+            inside = np.flatnonzero(owner < rows)
+            x = _begun(cut(x, 0, len(inside)), fewest)
+        return _ragged(y, x if x is not None and len(x.y_names) else None)
 
     def with_future(self, x_future: "Table | None") -> "Ragged":
         """With later rows of x, which follow y's last if they have no dates."""
@@ -139,6 +143,11 @@ def merged(data: Dataset, table: Table, what: str, undated_from: int) -> Dataset
     past = values[: len(data)]
     past[np.isnan(past)] = data.values[np.isnan(past)]
     return Dataset(values, data.y_names, _NONE, data.calendar.extended(len(values) - len(data)))
+
+
+def _begun(data: Dataset, fewest: int) -> Dataset:
+    kept = (~np.isnan(data.values)).sum(axis=0) >= fewest
+    return Dataset(data.values[:, kept], data.y_names[kept], _NONE, data.calendar)
 
 
 def _ragged(y: Dataset, x: Dataset | None) -> Ragged:

@@ -77,3 +77,13 @@ def bridged(values: Floats) -> Floats:
         known = ~np.isnan(values[:, column])
         result[:, column] = np.interp(rows, rows[known], values[known, column])
     return result
+
+
+def tamed(values: Floats, size: Floats) -> Floats:
+    """Pull in the cells of (T, k) values that are wild for their `size` and beside their row.
+
+    A row that is wild all over is news of every series, and stays. So does a series of no size.
+    """
+    relative = np.abs(values) / np.where(size > 0, size, np.nan)
+    limit = 5 * np.maximum(median(relative.T), 0.8)[:, None] * size
+    return np.where(size > 0, values.clip(-limit, limit), values)

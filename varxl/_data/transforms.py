@@ -107,3 +107,18 @@ def inverses(
             )
         found.append(Inverse(codes[name], history))
     return found
+
+
+def completed_levels(levels: pd.DataFrame, filled: pd.DataFrame) -> pd.DataFrame:
+    """The levels on the dates of `filled`, carried over a ragged end by its transformed values."""
+    result = levels.loc[: filled.index[-1], filled.columns].copy()
+    changes = filled.reindex(result.index)
+    for name in filled:
+        code, values = levels.attrs[CODES][name], result[name].to_numpy(copy=True)
+        needed = _STEPS[code][1] + (_STEPS[code][0] == "growth")
+        is_whole = result[name].notna().rolling(max(needed, 1)).min().to_numpy() == 1
+        stop = len(values) - int(is_whole[::-1].argmax())
+        later = Inverse(code, values[stop - needed : stop])(changes[name].to_numpy()[stop:])
+        values[stop:] = np.where(np.isnan(values[stop:]), later, values[stop:])
+        result[name] = values
+    return result

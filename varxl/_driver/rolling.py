@@ -194,7 +194,7 @@ class Driver:
             shares = choice.weights if weights is None else weights[sample.origin - t2]
             fits = fits.blend(shares[chosen]) if len(chosen) > 1 else fits
             coef = self.family.user_coef(design, fits.deviation[0]) if keep_coef else None
-            return self._forecast(sample, fits)[0], share_of_zeros(fits.deviation), coef
+            return self.forecast(sample, fits)[0], share_of_zeros(fits.deviation), coef
 
         readings = self.roll([design.sample(int(t)) for t in origins], chosen, read, "evaluating")
         forecasts, sparsity, coef = zip(*readings, strict=True)
@@ -214,13 +214,12 @@ class Driver:
 
     def _errors(self, samples: Sequence[Sample], chosen: Integers) -> Floats:
         actual = self.design.actual(np.array([sample.origin for sample in samples]))
-        errors = actual[:, None] - np.array(
-            self.roll(samples, chosen, self._forecast, "validating")
-        )
+        errors = actual[:, None] - np.array(self.roll(samples, chosen, self.forecast, "validating"))
         # A fit that failed, or a recursion that overflowed, must lose and not win.
         return np.clip(np.nan_to_num(errors, nan=np.inf), -1e70, 1e70)
 
-    def _forecast(self, sample: Sample, fits: Fits) -> Floats:
+    def forecast(self, sample: Sample, fits: Fits) -> Floats:
+        """The (L, k) forecasts from the sample's origin, on the design's scale."""
         coef = self.family.scaled_coef(self.design, fits.deviation)
         return self.design.predict(fits.intercept, coef, sample.origin)
 

@@ -1,12 +1,16 @@
 """Out-of-sample evaluation of one model."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from varxl._common import Floats, check_flag, warn
-from varxl._data.dataset import Dataset, Table, make_dataset
-from varxl._models.model import Model, Record, Request, track_record
+from varxl._common import Floats, check_flag, check_number, warn
+from varxl._data import robust
+from varxl._data.dataset import Dataset, Table
+from varxl._data.ragged import Ragged
+from varxl._models.model import Model, Record, Request, read_tables, track_record
 from varxl._results.outcome import Outcome
 
 
@@ -20,9 +24,20 @@ class Backtest(Outcome):
     losses : DataFrame of shape (n, k)
         Squared errors, scaled if `scale_errors` was set.
     msfe : float
-        The mean over dates of the losses summed over series.
+        The mean over dates of the losses summed over series. An empty cell's loss is taken as its
+        series' mean.
     relative_msfe : float
         `msfe` over that of the mean of the rows known at each origin.
+    mae : float
+        The mean absolute error over dates and series, scaled like the losses.
+    lower, upper : DataFrame of shape (n, k)
+        The intervals at `level`, each from the errors known at its origin. A regression model makes
+        them on first use, with a refit at each origin between `t1` and `t2`.
+    coverage : float
+        The share of the actual values that lie within them.
+    interval_score : float
+        The mean of their width plus 2 / (1 − `level`) times any miss, scaled like the losses.
+    level : float
     sparsity : float
         The share of exact zeros in B − C, averaged over origins.
     lam : float, Series, DataFrame or None
@@ -40,19 +55,51 @@ class Backtest(Outcome):
     model : Model
     """
 
-    def __init__(self, record: Record, data: Dataset, scale: Floats, benchmark: float) -> None:
+    def __init__(
+        self, record: Record, data: Dataset, scale: Floats, benchmark: float, level: float
+    ) -> None:
         super().__init__(record.tuning)
         self.t1, self.t2 = record.t1, record.t2
         first = len(data) - len(record.forecasts)
         dates, actual = data.calendar.labels[first:], data.y[first:].copy()
         self.forecasts, self.actual = data.frame(record.forecasts, dates), data.frame(actual, dates)
         self.losses = data.frame(((actual - record.forecasts) / scale) ** 2, dates)
-        self.msfe = float(self.losses.to_numpy().sum(axis=1).mean())
+        self.msfe = float(by_date(self.losses.to_numpy()).mean())
+        self.mae = _known_mean(np.sqrt(self.losses.to_numpy()))
+        self.level, self._scale, self._make_bounds = level, scale, record.bounds
         self.relative_msfe = ratio(self.msfe, benchmark)
         self.sparsity = record.sparsity
         self.coef = record.coef
         self.gap = record.gap
         self.iterations = record.iterations
+
+    @cached_property
+    def _bounds(self) -> Floats:
+        bounds, notes = self._make_bounds()
+        warn(notes)
+        return bounds
+
+    @property
+    def _misses(self) -> Floats:
+        (lower, upper), actual = self._bounds, self.actual.to_numpy()
+        return np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
+
+    @property
+    def lower(self) -> pd.DataFrame:
+        return pd.DataFrame(self._bounds[0].copy(), self.actual.index, self.actual.columns)
+
+    @property
+    def upper(self) -> pd.DataFrame:
+        return pd.DataFrame(self._bounds[1].copy(), self.actual.index, self.actual.columns)
+
+    @property
+    def coverage(self) -> float:
+        return _known_mean(1 - np.sign(self._misses))
+
+    @property
+    def interval_score(self) -> float:
+        width = self._bounds[1] - self._bounds[0]
+        return _known_mean((width + 2 / (1 - self.level) * self._misses) / self._scale)
 
     def __repr__(self) -> str:
         return (
@@ -67,6 +114,7 @@ class Run(NamedTuple):
     test: Backtest
     mean_losses: Floats  # (n,): those of the sample mean
     notes: list[Warning]
+    data_notes: tuple[Warning, ...]
 
 
 def backtest(
@@ -80,8 +128,11 @@ def backtest(
     *,
     iterated: bool = False,
     keep_coef: bool = False,
+    level: float = 0.9,
 ) -> Backtest:
     """Tune a model on early rows, then forecast each later row from the rows before it.
+
+    A `Forecaster` is tuned afresh at each origin, on y and x as far as they had come by then.
 
     Parameters
     ----------
@@ -98,29 +149,48 @@ def backtest(
         Reach the horizon by iterating a one-step fit. Only for a model without x.
     keep_coef : bool
         Keep the coefficients of every origin.
+    level : float
+        The nominal coverage of the intervals.
 
     Returns
     -------
     Backtest
     """
-    data = make_dataset(y, x)
-    run = run_backtest(model, data, Request(horizon, t1, t2, iterated, keep_coef), scale_errors)
-    warn([*data.notes, *run.notes])
+    run = run_backtest(
+        model, y, x, Request(horizon, t1, t2, iterated, keep_coef, level), scale_errors
+    )
+    warn([*run.data_notes, *run.notes])
     return run.test
 
 
-def run_backtest(model: Model, data: Dataset, request: Request, scale_errors: bool) -> Run:
-    """`backtest` on checked data."""
+def run_backtest(
+    model: Model, y: Table, x: "Table | None", request: Request, scale_errors: bool
+) -> Run:
+    """`backtest`, with its warnings as values."""
     check_model(model)
     check_flag("scale_errors", scale_errors)
     check_flag("iterated", request.iterated)
     check_flag("keep_coef", request.keep_coef)
+    check_number("level", request.level, 0, 1, strict=True)
+    data = read_tables(model, y, x)
     record = track_record(model, data, request)
+    if not isinstance(data, Ragged):  # with no gaps, a missing forecast is a failure
+        record = record._replace(
+            forecasts=np.where(np.isnan(record.forecasts), np.inf, record.forecasts)
+        )
     k, n = len(data.y_names), len(record.forecasts)
     scale = data.deviations(record.t2)[:k] if scale_errors else np.ones(k)
     means = _running_mean(data)[record.t2 - 1 :][:n]
-    mean_losses = (((data.y[-n:] - means) / scale) ** 2).sum(axis=1)
-    return Run(Backtest(record, data, scale, float(mean_losses.mean())), mean_losses, record.notes)
+    mean_losses = by_date(
+        ((data.y[-n:] - np.where(np.isnan(record.forecasts), np.nan, means)) / scale) ** 2
+    )
+    test = Backtest(record, data, scale, float(mean_losses.mean()), request.level)
+    return Run(test, mean_losses, record.notes, data.notes)
+
+
+def by_date(losses: Floats) -> Floats:
+    """(n, k) losses summed over series, with each gap taken as its series' mean."""
+    return np.where(np.isnan(losses), robust.mean(losses), losses).sum(axis=1)
 
 
 def check_model(model: object) -> None:
@@ -135,6 +205,11 @@ def ratio(loss: float, benchmark: float) -> float:
 
 
 def _running_mean(data: Dataset) -> Floats:
-    shifted = data.y - data.y[0]
-    mean: Floats = data.y[0] + shifted.cumsum(axis=0) / np.arange(1, len(data) + 1)[:, None]
-    return mean
+    known = ~np.isnan(data.y)
+    first = data.y[known.argmax(axis=0), np.arange(known.shape[1])]
+    totals = np.where(known, data.y - first, 0).cumsum(axis=0)
+    return first + totals / np.maximum(known.cumsum(axis=0), 1)
+
+
+def _known_mean(values: Floats) -> float:
+    return ratio(float(np.nansum(values)), int(np.count_nonzero(~np.isnan(values))))

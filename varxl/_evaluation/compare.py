@@ -18,8 +18,8 @@ from varxl._common import (
     suggestion,
     warn,
 )
-from varxl._data.dataset import Dataset, Table, make_dataset
-from varxl._evaluation.backtest import Backtest, Run, check_model, ratio, run_backtest
+from varxl._data.dataset import Table
+from varxl._evaluation.backtest import Backtest, Run, by_date, check_model, ratio, run_backtest
 from varxl._evaluation.confidence import FEWEST_DATES, import_arch, long_run_error, mcs_pvalues
 from varxl._models.model import Model, Request
 
@@ -47,7 +47,13 @@ class Comparison:
     @property
     def losses(self) -> pd.DataFrame:
         """Squared errors summed over series: a row for each date, a column for each model."""
-        return pd.DataFrame({name: run.losses.sum(axis=1) for name, run in self.backtests.items()})
+        runs = self.backtests.items()
+        return pd.DataFrame(
+            {
+                name: pd.Series(by_date(run.losses.to_numpy()), run.losses.index)
+                for name, run in runs
+            }
+        )
 
     @property
     def losses_by_series(self) -> pd.DataFrame:
@@ -111,10 +117,9 @@ def compare(
         check_count("n_draws", n_draws, 1)
         np.random.SeedSequence(seed)  # a bad seed fails now, and not after the backtests
         import_arch()
-    data = make_dataset(y, x)
     request = Request(horizon, t1, t2)
     outcomes = Parallel(n_jobs)(
-        delayed(attempt)(model, data, request, scale_errors) for model in models.values()
+        delayed(attempt)(model, y, x, request, scale_errors) for model in models.values()
     )
     by_name = dict(zip(models, outcomes, strict=True))
     runs = {name: run for name, run in by_name.items() if isinstance(run, Run)}
@@ -122,7 +127,7 @@ def compare(
     if not runs:
         raise outcomes[0]
 
-    notes = [*data.notes, *gather_notes(by_name)]
+    notes = [*(note for run in runs.values() for note in run.data_notes), *gather_notes(by_name)]
     table = _measures(runs, benchmark).reindex(pd.Index(list(models), name="model"))
     result = Comparison(table, {name: run.test for name, run in runs.items()}, errors)
     if level is not None:
@@ -149,10 +154,12 @@ def check_models(models: Mapping[str, Model]) -> None:
         check_model(model)
 
 
-def attempt(model: Model, data: Dataset, request: Request, scale_errors: bool) -> Run | Exception:
+def attempt(
+    model: Model, y: Table, x: "Table | None", request: Request, scale_errors: bool
+) -> Run | Exception:
     """A backtest, or the reason that there is none."""
     try:
-        run = run_backtest(model, data, request, scale_errors)
+        run = run_backtest(model, y, x, request, scale_errors)
     except Exception as error:  # whatever one model does, the others must be reported
         return error
     return run if np.isfinite(run.test.msfe) else ValueError("its forecasts are not finite")
@@ -178,13 +185,11 @@ def _measures(runs: dict[str, Run], benchmark: str | None) -> pd.DataFrame:
     base = next(iter(runs.values())).mean_losses
     if benchmark is not None:
         base = (
-            runs[benchmark].test.losses.sum(axis=1).to_numpy()
-            if benchmark in runs
-            else base * np.nan
+            by_date(runs[benchmark].test.losses.to_numpy()) if benchmark in runs else base * np.nan
         )
     rows = []
-    for run, _, _ in runs.values():
-        losses, overlap = run.losses.to_numpy().sum(axis=1), run.horizon - 1
+    for run, *_ in runs.values():
+        losses, overlap = by_date(run.losses.to_numpy()), run.horizon - 1
         relative = ratio(run.msfe, base.mean())
         # The delta method: a ratio of means varies as the mean of this difference does.
         relative_se = ratio(long_run_error(losses - relative * base, overlap), base.mean())

@@ -13,7 +13,7 @@ from varxl._data.ragged import Ragged, select
 from varxl._forecaster.panel import Panel
 
 FEWEST_ROWS = 6
-_FEWEST_VALUES = 3
+FEWEST_VALUES = 3
 
 
 class Block(NamedTuple):
@@ -77,8 +77,8 @@ def _check_lengths(data: Dataset) -> None:
             f"too few rows: a forecast needs {FEWEST_ROWS} values, and the longest series, "
             f"{data.names[counts.argmax()]!r}, has {counts.max()}. Give a longer history"
         )
-    if (short := counts < _FEWEST_VALUES).any():
+    if (short := counts < FEWEST_VALUES).any():
         raise ValueError(
-            f"too few rows: each series needs {_FEWEST_VALUES} values among y's dates, and "
+            f"too few rows: each series needs {FEWEST_VALUES} values among y's dates, and "
             f"{listing(data.y_names[short])} has fewer. Drop it, or give it a longer history"
         )

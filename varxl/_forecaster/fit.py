@@ -1,5 +1,6 @@
 """A fitted `Forecaster`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 from varxl._common import DataWarning, check_count, check_number, listing, warn
 from varxl._data.dataset import Table
 from varxl._data.ragged import Ragged
+from varxl._driver.rolling import Tally
 from varxl._driver.threads import blas_threads
+from varxl._forecaster.news import News, unused_x, updated
 from varxl._forecaster.state import State
 from varxl._forecaster.summary import summarize
 from varxl._memory import check_memory
@@ -28,8 +31,14 @@ class ForecasterFit:
     model : Forecaster
     """
 
-    def __init__(self, model: Any, state: State) -> None:
-        self.model, self._state = model, state
+    def __init__(
+        self,
+        model: Any,
+        state: State,
+        train: Callable[[Ragged, Tally], State],
+        news: News | None = None,
+    ) -> None:
+        self.model, self._state, self._train, self._news = model, state, train, news
         self.converged = state.converged
 
     def __repr__(self) -> str:
@@ -76,8 +85,8 @@ class ForecasterFit:
         steps : int
             At most as many as y has rows.
         x_future : table, optional
-            Later rows of some or all of x. This is the same as fitting with them in x, and takes
-            as long.
+            Later rows of some or all of x. If such a series had not run later than y, the model
+            is fitted again, to learn what it does to y at once.
         given : table, optional
             A scenario: values of some series at some of the dates, where an empty cell is free.
             They are met exactly, and the other cells respond as they usually do when those move.
@@ -159,12 +168,54 @@ class ForecasterFit:
         )
         return table.frame(draws.reshape(len(index), -1), index)
 
+    def update(self, y: "Table | None" = None, x: "Table | None" = None) -> "ForecasterFit":
+        """Take in new and revised values, with nothing tuned or estimated again.
+
+        Parameters
+        ----------
+        y, x : tables, optional
+            Newer versions, whole or in part. Rows are matched by date and columns by name; a cell
+            that is empty or absent keeps its value. Rows with no dates start at the fit's first.
+
+        Returns
+        -------
+        ForecasterFit
+            Its `news` says what each value did to the forecasts. This fit stays as it was.
+        """
+        if y is None and x is None:
+            raise ValueError("update needs a newer y, a newer x, or both")
+        table = self._state.table.updated(y, x)
+        state = updated(self._state, table)
+        warn(unused_x(state))
+        return ForecasterFit(self.model, state, self._train, News(self._state, state))
+
+    def news(self, steps: int = 1) -> pd.DataFrame:
+        """Share out the revision of each forecast among the values that `update` took in.
+
+        Parameters
+        ----------
+        steps : int
+
+        Returns
+        -------
+        DataFrame of shape (n_values, steps · k)
+            Rows are the (date, series) of the new and revised values; columns are those of the
+            forecasts. A column adds up to the new forecast less the earlier fit's for the same
+            date, on the modelled scale: in logs or square roots where `summary` says so.
+        """
+        if self._news is None:
+            raise ValueError("news comes from an update: use fit.update(newer_table).news()")
+        warn(check_steps(self._state.table, check_count("steps", steps, 1)))
+        with blas_threads(1):
+            return self._news.table(steps)
+
     def _prepared(self, steps: int, x_future: "Table | None") -> tuple[State, int]:
         steps, state = check_count("steps", steps, 1), self._state
         warn(check_steps(state.table, steps))
         if x_future is not None:
-            state, notes = self.model._train(state.table.with_future(x_future), state.horizon)
-            warn(notes)
+            table, tally = state.table.with_future(x_future), Tally()
+            state = updated(state, table) if state.knows_ahead(table) else self._train(table, tally)
+            warn(tally.warnings)
         return state, steps
 
 
@@ -181,3 +232,15 @@ def check_steps(table: Ragged, steps: int) -> list[Warning]:
     short = (rows < steps) & (counts < steps)
     message = f"these series have fewer values than the {steps} steps, so trust them less"
     return [DataWarning(f"{message}: {listing(names[short])}")] * bool(short.any())
+
+
+def state_of(fit: ForecasterFit) -> State:
+    """What a fit holds."""
+    return fit._state
+
+
+def overview_of(fit: ForecasterFit) -> tuple[Interval, pd.DataFrame]:
+    """A fit's intervals as far as it was validated, and its y."""
+    table = fit._state.table
+    steps = next(fit._state.places(0)).panel.engine.rhythm.horizon
+    return fit.forecast_interval(steps), table.frame(table.values, table.calendar.dates)

@@ -1,26 +1,22 @@
 """The model that needs nothing set."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from varxl._common import check_count, check_number, listing, suggestion, warn
+from varxl._common import check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table
-from varxl._data.periods import is_finer
 from varxl._data.ragged import Ragged, make_ragged
 from varxl._driver.rolling import Tally
-from varxl._driver.threads import blas_threads, count_threads, progress
-from varxl._forecaster.assembly import assemble, plan
-from varxl._forecaster.candidates import Path
+from varxl._driver.threads import count_threads
+from varxl._forecaster.backtesting import record
 from varxl._forecaster.fit import ForecasterFit, check_steps
-from varxl._forecaster.panel import Panel, sources_for
 from varxl._forecaster.paths import default_paths, paths_of
+from varxl._forecaster.recipe import Recipe
 from varxl._forecaster.state import State
-from varxl._forecaster.training import Settings, train
-from varxl._forecaster.views import KINDS
 from varxl._models.model import Model, Record, Request
 from varxl._penalties.penalty import Penalty
 from varxl._results.intervals import Interval
@@ -61,14 +57,14 @@ class Forecaster(Model):
         for name in ("season", "logs", "penalties"):  # so that later edits do not reach the model
             if isinstance(value := getattr(self, name), list | set | pd.Index | np.ndarray):
                 object.__setattr__(self, name, tuple(value))
-        if self.lags is not None:
-            check_count("lags", self.lags, 1)
-        if not isinstance(self.logs, bool | np.bool_ | str | tuple | None):
-            raise TypeError(f"logs must be True, False or a list of series, not {self.logs!r}")
-        self._periods()
-        count_threads(self.n_jobs)
-        paths = default_paths() if self.penalties is None else paths_of(self.penalties)
-        object.__setattr__(self, "_paths", paths)
+        recipe = Recipe(
+            None if self.lags is None else check_count("lags", self.lags, 1),
+            _periods(self.season),
+            _logs(self.logs),
+            default_paths() if self.penalties is None else paths_of(self.penalties),
+            count_threads(self.n_jobs),
+        )
+        object.__setattr__(self, "_checked", recipe)
 
     def __repr__(self) -> str:
         changed = [
@@ -142,86 +138,47 @@ class Forecaster(Model):
 
     def _fit(self, table: Ragged, steps: int, horizon: int = 1) -> ForecasterFit:
         check_steps(table, check_count("steps", steps, 1))
-        state, notes = self._train(table, horizon)
-        warn(notes)
-        return ForecasterFit(self, state)
+        recipe, tally = replace(self._recipe, horizon=horizon), Tally()
+        state = recipe.train(table, tally)
+        warn(tally.warnings)
+        return ForecasterFit(self, state, recipe.train)
 
     def _read(self, y: Table, x: "Table | None") -> Dataset:
         return make_ragged(y, x)
 
     def _record(self, data: Dataset, request: Request) -> Record:
-        raise NotImplementedError
+        assert isinstance(data, Ragged)
+        recipe = self._recipe
+        logged = recipe.logged(data)
 
-    def _train(
-        self, table: Ragged, horizon: int, tally: Tally | None = None
-    ) -> tuple[State, list[Warning]]:
-        (blocks, notes), tally = plan(table), tally or Tally()
-        logged, threads = self._logged(table), count_threads(self.n_jobs)
-        paths: tuple[Path, ...] = self.__dict__["_paths"]
-        finest = next(block.data for block in blocks if block.targets)
+        def train(known: Ragged, tally: Tally) -> State:
+            present = known.names + (known.x.names if known.x else [])
+            logs = None if logged is None else tuple(name for name in logged if name in present)
+            return replace(recipe, logs=logs, threads=1).train(known, tally)
 
-        def make(data: Dataset, sources: tuple[Panel, ...]) -> Panel:
-            # Lags and seasons are counted in the rows of y.
-            is_alike = not is_finer(data.calendar, finest.calendar) and not is_finer(
-                finest.calendar, data.calendar
-            )
-            lags, periods = (self.lags, self._periods()) if is_alike else (None, None)
-            logs = None if logged is None else np.isin(data.names, logged)
-            settings = Settings(lags, periods, logs, paths, horizon, threads, advance)
-            are_finer = [
-                is_finer(each.data.calendar, data.calendar)
-                for each in sources
-                for _ in each.data.names
-            ]
-            engine = train(
-                data, sources_for(sources, data), np.array(are_finer, dtype=bool), settings, tally
-            )
-            return Panel(data, engine, sources)
-
-        with blas_threads(1), progress(len(KINDS) * len(blocks), "forecasting") as advance:
-            panels = assemble(blocks, make)
-        targets, names = (
-            tuple(block.targets for block in blocks),
-            tuple(path.name for path in paths),
+        return record(
+            self, [path.name for path in recipe.paths], train, data, request, recipe.threads
         )
-        return State(
-            table, panels, targets, names, horizon, not tally.failed
-        ), notes + tally.warnings
 
-    def _periods(self) -> tuple[float, ...] | None:
-        if self.season is None:
-            return None
-        if self.season is False:
-            return ()
-        given = self.season if isinstance(self.season, tuple) else (self.season,)
-        periods = {check_number("season", period) for period in given}
-        if any(1 < period < 2 for period in periods):
-            raise ValueError(f"a season has at least 2 rows, or 1 for none; not {self.season}")
-        return tuple(sorted(period for period in periods if period >= 2))
+    @property
+    def _recipe(self) -> Recipe:
+        recipe: Recipe = self.__dict__["_checked"]
+        return recipe
 
-    def _logged(self, table: Ragged) -> list[str] | None:
-        if self.logs is None:
-            return None
-        if isinstance(self.logs, bool | np.bool_):
-            wanted = table.names if self.logs else []
-        else:
-            wanted = (
-                [self.logs] if isinstance(self.logs, str) else [str(name) for name in self.logs]
-            )
-        tables = [table] if table.x is None else [table, table.x]
-        least = {
-            name: low
-            for data in tables
-            for name, low in zip(data.names, np.nanmin(data.values, axis=0), strict=True)
-        }
-        for name in wanted:
-            if name not in least:
-                raise ValueError(
-                    f"logs names {name!r}, which is not a series.{suggestion(name, least)}"
-                )
-        if faulty := [name for name in wanted if least[name] <= 0]:
-            raise ValueError(
-                f"series {listing(faulty)} has a value of zero or less, so it has no logs; "
-                "name the others in logs=[...], or leave logs out"
-            )
-        return wanted
+
+def _periods(season: Any) -> tuple[float, ...] | None:
+    if season is None or season is False:
+        return None if season is None else ()
+    given = season if isinstance(season, tuple) else (season,)
+    periods = {check_number("season", period) for period in given}
+    if any(1 < period < 2 for period in periods):
+        raise ValueError(f"a season has at least 2 rows, or 1 for none; not {season}")
+    return tuple(sorted(period for period in periods if period >= 2))
+
+
+def _logs(logs: Any) -> bool | tuple[str, ...] | None:
+    if logs is None or isinstance(logs, bool | np.bool_):
+        return None if logs is None else bool(logs)
+    if not isinstance(logs, str | tuple):
+        raise TypeError(f"logs must be True, False or a list of series, not {logs!r}")
+    return (logs,) if isinstance(logs, str) else tuple(map(str, logs))

@@ -12,11 +12,12 @@ from varxl._data import robust
 from varxl._data.dataset import Dataset
 from varxl._data.periods import rows_within
 from varxl._forecaster.effects import Source
+from varxl._forecaster.scale import TINY
 from varxl._forecaster.training import Engine
-from varxl._process.gaussian import Contradiction, Future, Loose, Past
+from varxl._process.gaussian import Future, Loose, Past
 from varxl._process.shocks import lower_root
 from varxl._results.bands import Bands
-from varxl._results.scenarios import contradiction
+from varxl._results.scenarios import naming_contradictions
 from varxl._results.spreads import Outlook
 
 _SOURCE_DRAWS = 400
@@ -59,7 +60,7 @@ class Panel:
             return Filled(values, starts, stops, np.zeros_like(values), None)
         past = self.past
         for _ in range(2):  # the first guess may be clipped where the answer is not
-            shocks = _tamed(engine.blend.shocks(values, starts, stops), past, engine.bands.usual)
+            shocks = _tamed(engine.blend.shocks(values, starts, stops), past)
             filling = past.fill(shocks[..., None])
             values = values + gaps * filling.shifts[..., 0]
         deviations = gaps * np.sqrt(filling.variances.clip(0) / np.diag(engine.covariance))
@@ -110,10 +111,8 @@ class Panel:
             size *= np.sqrt(future.variance / future.shock_variance)
         outlook = Outlook(centre, np.hypot(size, doubt), bands, future)
         values = np.vstack([given, np.full((steps - len(given), given.shape[1]), np.nan)])
-        try:
+        with naming_contradictions(self.data, steps):
             return outlook.given(values)
-        except Contradiction as error:
-            raise contradiction(error, self.data.calendar.ahead(steps), self.data.y_names) from None
 
     def _offsets(self, rows: int, scenario: Scenario) -> tuple[Floats, Floats | float]:
         """Those of the first rows, and the usual error of the future ones that x leaves open."""
@@ -129,7 +128,7 @@ class Panel:
         if rows == past or all(each.is_known(past) for each in reaches):
             return offsets, 0.0
         rng = np.random.default_rng(0)
-        errors = engine.effects.of(
+        errors = engine.effects.of_moves(
             [each.errors(past - 1, rng) for each in reaches], rows - past + 1
         )
         return offsets, np.abs(errors[1:] - errors[:1]).mean(axis=2)
@@ -182,13 +181,10 @@ def sources_for(panels: Sequence[Panel], data: Dataset) -> list[Source]:
     return [reach(panel, data, len(data), {}).source for panel in panels]
 
 
-def _tamed(shocks: Floats, past: Past, usual: Floats) -> Floats:
-    """Pull in a known cell's shock if it is wild beside the others of its row."""
-    size = np.maximum(usual, 1e-300)
-    relative = np.where(past.unknown | (usual == 0), np.nan, np.abs(shocks) / size)
-    limit = 5 * np.maximum(robust.median(relative.T), 1)[:, None] * size
-    is_clear = ~past.unknown.any(axis=0) if len(usual) < 5 else np.ones(len(usual), dtype=bool)
-    near = np.zeros_like(past.unknown)
-    for lag in range(min(past.dynamics.depth + 1, len(shocks))):
-        near[lag:] |= past.unknown[: len(shocks) - lag]
-    return np.where(near | ~is_clear | (len(usual) < 5), shocks, shocks.clip(-limit, limit))
+def _tamed(shocks: Floats, past: Past) -> Floats:
+    """Pull in the shocks of a row that are wild beside its others; they are news of one series."""
+    size = np.sqrt(np.diag(past.covariance))
+    # After a gap, a shock also holds the gap's own error, which is the very thing to be solved for.
+    near = robust.discounted_sums(past.unknown.astype(float), 0.5) >= 0.5**past.dynamics.depth
+    clear = robust.tamed(np.where(near, np.nan, shocks), size * (size > 10 * TINY))
+    return np.where(near, shocks, clear)

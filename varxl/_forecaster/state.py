@@ -12,6 +12,7 @@ from varxl._data.cadence import anchors
 from varxl._data.calendar import show
 from varxl._data.dataset import Dataset, Table
 from varxl._data.ragged import Ragged
+from varxl._forecaster.assembly import plan
 from varxl._forecaster.panel import Panel
 from varxl._forecaster.scale import LOGS, Scale
 from varxl._results.scenarios import given_values
@@ -76,7 +77,6 @@ class State:
     panels: tuple[Panel, ...]
     targets: tuple[int, ...]
     penalties: tuple[str, ...]
-    horizon: int
     converged: bool
 
     def frame(self, values: Floats) -> pd.DataFrame:
@@ -88,7 +88,7 @@ class State:
         table = self.table
         values = np.full((steps, len(table.y_names)), np.nan)
         if given is not None:
-            values = self._given(given, steps)
+            values = given_values(table, given, steps, None if table.x is None else table.x.y_names)
         places = [place._replace(rows=place.rows[-steps:]) for place in self.places(steps)]
         scenario = {place.panel: self._modelled(place, values) for place in places}
         pieces = []
@@ -121,6 +121,10 @@ class State:
         values = np.where(gaps, self.history(0.5)[0, : len(table)], np.nan)
         return table.frame(values, table.calendar.dates).dropna(how="all")
 
+    def knows_ahead(self, table: Ragged) -> bool:
+        """Whether this state has the effects of all that runs later than y in a longer table."""
+        return [block.data.names for block in plan(table)[0]] == [p.data.names for p in self.panels]
+
     def places(self, extra: int) -> Iterator[_Place]:
         """Those of the panels that hold y, over the table's rows and `extra` more."""
         for panel, count in zip(self.panels, self.targets, strict=True):
@@ -134,15 +138,6 @@ class State:
                 )
                 yield _Place(panel, columns, anchors(self.table, own, columns, extra))
 
-    def _given(self, given: Table, steps: int) -> Floats:
-        x = self.table.x
-        names = [given.name] if isinstance(given, pd.Series) else getattr(given, "columns", [])
-        if x is not None and (of_x := [name for name in names if name in x.y_names]):
-            raise ValueError(
-                f"given has {str(of_x[0])!r}, which is in x; pass its values as x_future"
-            )
-        return given_values(self.table, given, steps)
-
     def _modelled(self, place: _Place, given: Floats) -> Floats:
         """A scenario's cells in one panel's rows, on its scale."""
         panel, columns, rows = place
@@ -154,9 +149,7 @@ class State:
         for step, column, row in zip(steps, series, later, strict=True):
             if row >= 0 and not np.isnan(modelled[row, column]):
                 continue
-            where = (
-                f"{panel.data.names[column]!r} at {show(self.table.calendar.ahead(step + 1)[-1])}"
-            )
+            where = f"{panel.data.names[column]!r} at {show(self.table.calendar.ahead(int(step) + 1)[-1])}"
             if row < 0:
                 raise ValueError(f"given has {where}, a date on which that series is not published")
             scale = "logs" if panel.engine.scale.power[column] == LOGS else "square roots"

@@ -19,7 +19,7 @@ from varxl._forecaster.scale import TINY, Scale, choose_scale
 from varxl._forecaster.seasons import Season, fit_seasons
 from varxl._forecaster.views import KINDS, make_view
 from varxl._memory import check_memory
-from varxl._process.covariance import shrunk_correlation
+from varxl._process.covariance import shrunk_covariance
 from varxl._results.bands import Bands, fit_bands
 
 _VALIDATED = 0.6  # of the rows, at most
@@ -106,18 +106,26 @@ def train(
         each[np.abs(each) < 10 * TINY] = 0
     bands = fit_bands(errors, rows, period, shocks=shocks)
     row_weights = weights.mean(axis=1) @ np.array([trial.rows for trial in trials])
-    deviation = np.maximum(1.25 * bands.size[0], TINY)
     return Engine(
         rhythm,
         scale,
         None if regressed is None else regressed.effects,
         seasons,
         blend,
-        shrunk_correlation(shocks, row_weights) * np.outer(deviation, deviation),
+        _covariance(shocks, row_weights, bands),
         bands,
         np.einsum("vk,vpk->pk", weights, [trial.shares for trial in trials]),
         np.flatnonzero(row_weights < _WILD_WEIGHT),
     )
+
+
+def _covariance(shocks: Floats, row_weights: Floats, bands: Bands) -> Floats:
+    """Each deviation lies halfway between that of the sample and that of the latest errors."""
+    covariance = shrunk_covariance(shocks, row_weights)
+    own = np.sqrt(np.diag(covariance))
+    # Before any ragged edge, whose shocks would raise only the series that have them.
+    factor = np.sqrt(1.25 * bands.past_scale(shocks)[-3] / np.where(own > 0, own, np.inf))
+    return covariance * np.outer(factor, factor) + TINY**2 * np.eye(len(own))
 
 
 def _windows(values: Floats, origins: Integers, steps: int) -> Floats:

@@ -1,6 +1,7 @@
 """What every model can do, and what evaluation may ask of it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -19,6 +20,7 @@ class Request(NamedTuple):
     t2: int | None = None
     iterated: bool = False
     keep_coef: bool = False
+    level: float = 0.9
 
 
 class Record(NamedTuple):
@@ -33,6 +35,7 @@ class Record(NamedTuple):
     iterations: int
     coef: Floats | None
     notes: list[Warning]
+    bounds: Callable[[], tuple[Floats, list[Warning]]]  # gives (2, n, k); it may need more fits
 
 
 class Model(ABC):
@@ -64,8 +67,17 @@ class Model(ABC):
         """Return those forecasts with their bounds."""
 
     @abstractmethod
+    def _read(self, y: Table, x: "Table | None") -> Dataset:
+        """Check and align the tables, as far as this model needs."""
+
+    @abstractmethod
     def _record(self, data: Dataset, request: Request) -> Record:
         """Forecast from each evaluation origin, with nothing that comes after it."""
+
+
+def read_tables(model: Model, y: Table, x: "Table | None") -> Dataset:
+    """y and x as a model takes them."""
+    return model._read(y, x)
 
 
 def track_record(model: Model, data: Dataset, request: Request) -> Record:

@@ -1,4 +1,4 @@
-"""What needs a model fitted again: its past errors, and the bootstrap."""
+"""What needs a model fitted again: its past errors, the bootstrap, a backtest's bounds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,12 +7,16 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from varxl._common import DataWarning, Floats
+from varxl._data.dataset import Dataset
 from varxl._data.design import MIN_TRAINING_ROWS, Sample
+from varxl._data.periods import main_period
 from varxl._driver.family import Fits
 from varxl._driver.rolling import Choice, Driver, Tally
 from varxl._models.jobs import Setup, estimate, make_job
+from varxl._models.model import Request
 from varxl._process.process import Process
 from varxl._results.estimate import Estimate
+from varxl._results.spreads import PastErrors
 
 _FEWEST_ERRORS = 3
 _MOST_ORIGINS = 200
@@ -113,3 +117,36 @@ def past_errors(
     for sample, path in zip(samples, found, strict=True):
         errors[sample.origin, : len(path)] = path * design.y_scale
     return errors, [*notes, *driver.tally.warnings]
+
+
+def backtest_bounds(
+    setup: Setup, data: Dataset, request: Request, choice: Choice, forecasts: Floats
+) -> tuple[Floats, list[Warning]]:
+    """The (2, n, k) bounds on a backtest's forecasts, each from the errors known at its origin."""
+    horizon, t1, t2, iterated, _, level = request
+    driver, t1, t2 = make_job(setup, data, horizon, t1, t2, evaluates=True, iterated=iterated)
+    design = driver.design
+    first = max(min(t1, t2 - horizon - _FEWEST_ERRORS), t2 - _MOST_ORIGINS)
+    samples = [
+        each for each in map(design.sample, range(first, t2)) if each.stop >= MIN_TRAINING_ROWS
+    ]
+
+    def read(sample: Sample, fits: Fits) -> Floats:
+        return (
+            driver.forecast(sample, fits.blend(choice.weights[choice.chosen]))[0] * design.y_scale
+        )
+
+    earlier = driver.roll(samples, choice.chosen, read, "intervals") if samples else []
+    made = np.vstack([*earlier, forecasts])
+    errors = np.full((len(data), 1, design.layout.k), np.nan)
+    errors[t2 - len(earlier) : t2 + len(forecasts), 0] = data.y[-len(made) :] - made
+    bounds = np.full((2, *forecasts.shape), np.nan)
+    for row, origin in enumerate(range(t2, t2 + len(forecasts))):
+        known = errors[:origin].copy()
+        known[: max(origin - _MOST_ORIGINS, 0)] = known[origin - horizon + 1 :] = np.nan
+        if not np.isnan(known).all():
+            spread = PastErrors(
+                forecasts[row : row + 1], known, main_period(data.calendar), horizon
+            )
+            bounds[:, row] = np.vstack(spread.bounds(level))
+    return bounds, driver.tally.warnings

@@ -1,7 +1,9 @@
 """Models that are one regression on lags, tuned anew for each horizon."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +14,11 @@ from varxl._common import Floats, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table, make_dataset
 from varxl._data.layout import Layout
 from varxl._data.periods import main_period
+from varxl._driver.threads import progress
 from varxl._memory import check_memory
 from varxl._models.jobs import Setup, chosen_lam, estimate, make_job, tuning_of
 from varxl._models.model import Model, Record, Request
-from varxl._models.refits import Rerun, past_errors
+from varxl._models.refits import Rerun, backtest_bounds, past_errors
 from varxl._results.fit import Fit
 from varxl._results.intervals import Interval, make_interval
 from varxl._results.spreads import PastErrors
@@ -105,8 +108,11 @@ class Regression(Model):
         check_number("level", level, 0, 1, strict=True)
         return direct_interval(self, make_dataset(y, x), steps, level, x_future)[0]
 
+    def _read(self, y: Table, x: "Table | None") -> Dataset:
+        return make_dataset(y, x)
+
     def _record(self, data: Dataset, request: Request) -> Record:
-        horizon, t1, t2, iterated, keep_coef = request
+        horizon, t1, t2, iterated, keep_coef, _ = request
         setup = self._setup(data)
         driver, t1, t2 = make_job(setup, data, horizon, t1, t2, evaluates=True, iterated=iterated)
         dates = data.calendar.labels[t2 + horizon - 1 :]
@@ -120,16 +126,26 @@ class Regression(Model):
             lams = [chosen_lam(choice.table, each, data.y_names) for each in evaluation.weights]
             per_series = setup.chooser.selection.per_series
             tuning = replace(tuning, lam=_by_date(lams, dates, data.y_names, per_series))
+        forecasts = evaluation.forecasts * driver.design.y_scale
+        lighter = choice._replace(errors=None)
         return Record(
             t1,
             t2,
-            evaluation.forecasts * driver.design.y_scale,
+            forecasts,
             tuning,
             float(evaluation.sparsity.mean()),
             tally.gap,
             tally.iterations,
             evaluation.coef,
             tally.warnings,
+            partial(
+                backtest_bounds,
+                setup,
+                data,
+                request._replace(t1=t1, t2=t2),
+                lighter,
+                forecasts.copy(),
+            ),
         )
 
 
@@ -166,10 +182,14 @@ def _direct(
     setup = model._setup(data)
     setup.needs(steps, steps, evaluates=False).split(len(data), None, None)
     future = data.future_x(x_future, steps * setup.layout.contemporaneous)
-    results = Parallel()(
-        delayed(_forecast_one)(setup, data, horizon, future, with_errors)
-        for horizon in range(1, steps + 1)
-    )
+    with progress(steps, "horizons") as advance:
+
+        def tasks() -> Iterator[Any]:  # joblib asks for each as a worker becomes free
+            for horizon in range(1, steps + 1):
+                yield delayed(_forecast_one)(setup, data, horizon, future, with_errors)
+                advance()
+
+        results = Parallel()(tasks())
     warn([*data.notes, *(note for result in results for note in result.notes)])
     values = np.array([result.values for result in results])
     return data.frame(values, data.calendar.ahead(steps)), results

@@ -21,14 +21,23 @@ class Dynamics:
 
     def carry(self, moves: Floats, start: int = 0) -> Floats:
         """Add to each row of (T, k, n) `moves`, from `start` on, what the rows before it imply."""
-        k = len(self.own)
         for step in range(max(start, 1), len(moves)):
             for lag in range(1, min(step, self.depth) + 1):
-                if lag * k <= self.cross.shape[1]:
-                    moves[step] += self.cross[:, (lag - 1) * k : lag * k] @ moves[step - lag]
-                if self.own[:, lag - 1].any():
-                    moves[step] += self.own[:, lag - 1, None] * moves[step - lag]
+                moves[step] += self._times(lag, moves[step - lag])
         return moves
+
+    def shocks(self, moves: Floats) -> Floats:
+        """The (T, k, n) shocks that `carry` turns into these moves."""
+        shocks = moves.copy()
+        for lag in range(1, min(len(moves) - 1, self.depth) + 1):
+            shocks[lag:] -= self._times(lag, moves[:-lag])
+        return shocks
+
+    def _times(self, lag: int, moves: Floats) -> Floats:
+        k, product = len(self.own), self.own[:, lag - 1, None] * moves
+        if lag * k <= self.cross.shape[1]:
+            product += self.cross[:, (lag - 1) * k : lag * k] @ moves
+        return product
 
     def imprints(self, series: Integers) -> Floats:
         """What one unit in each of g series adds to the shocks from its row on: (L + 1, k, g)."""

@@ -13,13 +13,15 @@ from varxl._data.layout import lag_depth
 from varxl._data.periods import main_period
 from varxl._driver.rolling import share_of_zeros
 from varxl._memory import check_memory
+from varxl._process.gaussian import Future
 from varxl._process.process import spectral_radius
-from varxl._process.shocks import KINDS
+from varxl._process.shocks import KINDS, lower_root
 from varxl._results.estimate import Estimate
 from varxl._results.intervals import Interval, make_interval
 from varxl._results.outcome import Outcome, Tuning
 from varxl._results.responses import Responses
-from varxl._results.spreads import PastErrors
+from varxl._results.scenarios import given_values, naming_contradictions
+from varxl._results.spreads import Outlook, PastErrors, surprise
 from varxl._results.summary import summarize
 
 _MOST_STEPS = 100_000
@@ -129,6 +131,7 @@ class Fit(Outcome):
         *,
         y: "Table | None" = None,
         x: "Table | None" = None,
+        given: "Table | None" = None,
     ) -> pd.DataFrame:
         """Forecast by iterating the fitted equations.
 
@@ -142,6 +145,9 @@ class Fit(Outcome):
             picked by date and columns by name, where they have them.
         y, x : tables, optional
             Newer rows to start from, at least as many as there are lags. Nothing is refitted.
+        given : table, optional
+            A scenario: values of some of y at some of the dates, where an empty cell is free. The
+            forecast is the mean given them, for Gaussian shocks with the fit's `covariance`.
 
         Returns
         -------
@@ -160,6 +166,15 @@ class Fit(Outcome):
             uses_x = layout.is_exogenous.any()
             future = data.future_x(x_future, (steps - 1) * bool(uses_x), _DIRECT)
         values = self._estimate.ahead(data, future, steps)
+        if given is not None:
+            wanted = self._given(data, given, steps)
+            with naming_contradictions(data, steps):
+                shift = self._future(steps).given(
+                    (wanted - values) / self._estimate.design.y_scale
+                )[1]
+            values = np.where(
+                np.isnan(wanted), values + shift * self._estimate.design.y_scale, wanted
+            )
         return data.frame(values, data.calendar.ahead(reach)[-steps:])
 
     def forecast_interval(
@@ -170,15 +185,17 @@ class Fit(Outcome):
         level: float = 0.9,
         y: "Table | None" = None,
         x: "Table | None" = None,
+        given: "Table | None" = None,
     ) -> Interval:
         """Forecast as `forecast` does, with intervals from out-of-sample errors.
 
         The errors are those of the same forecast, refitted at each origin in the later half of
-        the sample. Future x is taken as known.
+        the sample. Future x is taken as known. A scenario narrows each interval by as much as it
+        lowers the standard deviation of that cell in the fitted process.
 
         Parameters
         ----------
-        steps, x_future, y, x
+        steps, x_future, y, x, given
             As for `forecast`.
         level : float
             The nominal coverage, between 0 and 1.
@@ -195,9 +212,16 @@ class Fit(Outcome):
         spread = PastErrors(
             forecast.to_numpy(), errors, main_period(self._data.calendar), self.horizon
         )
-        interval = make_interval(forecast, spread, level)
         warn(notes)
-        return interval
+        if given is None:
+            return make_interval(forecast, spread, level)
+        data, steps, (bands, units) = self._start(y, x), len(forecast), spread.bands
+        wanted = self._given(data, given, steps)
+        free = Outlook(forecast.to_numpy(), units * bands.scale(steps), bands, self._future(steps))
+        with naming_contradictions(data, steps):
+            outlook = free.given(wanted, self._estimate.design.y_scale)
+        forecast = data.frame(outlook.centre, forecast.index)
+        return make_interval(forecast, outlook, level, surprise(outlook.distance, outlook.n_given))
 
     def impulse_responses(
         self,
@@ -283,6 +307,14 @@ class Fit(Outcome):
                 "directly. Fit with horizon=1; fit.forecast() gives this fit's own forecast, and "
                 "model.forecast(y, x, steps) a direct one for each horizon"
             )
+
+    def _given(self, data: Dataset, given: Table, steps: int) -> Floats:
+        self._check_one_step("a scenario")
+        return given_values(data, given, steps)
+
+    def _future(self, steps: int) -> Future:
+        estimate = self._estimate
+        return Future(estimate.scaled.dynamics, lower_root(estimate.covariance), steps)
 
     def _start(self, y: "Table | None", x: "Table | None") -> Dataset:
         if y is None:

@@ -48,7 +48,9 @@ def make_interval(
     estimates: pd.DataFrame | None = None,
 ) -> Interval:
     """Put bounds around a forecast. `estimates` has the filled cells that it started from."""
-    lower, upper = (pd.DataFrame(bound, *forecast.axes) for bound in spread.bounds(level))
+    lower, upper = (
+        pd.DataFrame(bound, forecast.index, forecast.columns) for bound in spread.bounds(level)
+    )
     return Interval(forecast, lower, upper, level, spread, surprise, estimates)
 
 

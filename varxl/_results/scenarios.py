@@ -1,5 +1,8 @@
 """A user's table of given future values, checked and put in place."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 
@@ -10,31 +13,39 @@ from varxl._data.ragged import placed
 from varxl._process.gaussian import Contradiction
 
 
-def given_values(data: Dataset, given: Table, steps: int) -> Floats:
-    """The (steps, k) values for the series of `data`, with NaN where a cell is free."""
+def given_values(
+    data: Dataset, given: Table, steps: int, x_names: pd.Index | None = None
+) -> Floats:
+    """The (steps, k) values for the modelled series of `data`, with NaN where a cell is free."""
+    names = [given.name] if isinstance(given, pd.Series) else getattr(given, "columns", [])
+    if of_x := [name for name in names if name in (data.x_names if x_names is None else x_names)]:
+        raise ValueError(f"given has {listing(of_x)}, of x; pass such values as x_future")
     rows = len(data)
     values = placed(data, given, "given", rows, refuse_early=True)
     outside = ~np.isnan(values).all(axis=1)
     outside[rows : rows + steps] = False
     if outside.any():
-        dates = data.calendar.extended(max(len(values) - rows, steps)).dates
+        dates, row = data.calendar.extended(len(values) - rows + steps).dates, int(outside.argmax())
         raise ValueError(
-            f"given has a value for {show(dates[outside.argmax()])}, and the {steps} steps run from "
+            f"given has a value for {show(dates[row])}, and the {steps} steps run from "
             f"{show(dates[rows])} to {show(dates[rows + steps - 1])}; drop that row"
             + ", or ask for more steps"
-            * bool(outside.argmax() > rows)
+            * (row > rows)
         )
     result = np.full((steps, values.shape[1]), np.nan)
     result[: len(values) - rows] = values[rows : rows + steps]
     return result
 
 
-def contradiction(error: Contradiction, dates: pd.Index, names: pd.Index) -> ValueError:
-    """The error to show, which names the cells."""
-    cells = [
-        f"{names[series]} at {show(dates[step])}" for step, series in np.argwhere(error.args[0])
-    ]
-    return ValueError(
-        f"the given values {listing(cells)} contradict each other or the data: under the model they "
-        "cannot move apart, as a constant or a repeated series cannot. Leave one of them free"
-    )
+@contextmanager
+def naming_contradictions(data: Dataset, steps: int) -> Iterator[None]:
+    """Turn the process's refusal of some cells into an error that names them."""
+    try:
+        yield
+    except Contradiction as error:
+        dates = data.calendar.ahead(steps)
+        cells = [f"{data.names[j]} at {show(dates[i])}" for i, j in np.argwhere(error.args[0])]
+        raise ValueError(
+            f"the given values {listing(cells)} contradict each other or the data: the model holds "
+            "them together, as it does a constant or a repeated series. Leave one of them free"
+        ) from None

@@ -10,7 +10,7 @@ from scipy.special import fdtrc
 
 from varxl._common import Floats
 from varxl._data.transforms import Inverse
-from varxl._process.gaussian import Future
+from varxl._process.gaussian import Contradiction, Future
 from varxl._results.bands import Bands, fit_bands
 
 _DRAWS = 2000
@@ -174,8 +174,9 @@ class Outlook(Paths):
         seen = self.size * self.bands.factor(0.9, len(own)) / 1.645
         scale = seen * _inverse(own) if units is None else units
         deviations = values - self.centre
-        # A series that never errs can be given nothing but its forecast.
-        future, shift, distance = self.future.given(deviations / np.where(scale > 0, scale, 1))
+        if (stuck := (scale == 0) & (np.abs(deviations) > 1e-6)).any():  # a series that never errs
+            raise Contradiction(stuck)
+        future, shift, distance = self.future.given(deviations * _inverse(scale))
         distance *= float(np.mean(((own * scale * _inverse(seen)) ** 2)[is_given]))
         centre = np.where(is_given, values, self.centre + shift * scale)
         size = np.where(is_given, 0, self.size * np.sqrt(future.variance) * _inverse(own))

@@ -57,7 +57,9 @@ def track(shocks: Floats, usual: Floats, start: Floats | None = None) -> Floats:
     The shape is (n + 1, 2, k): a lasting part, and one from wild errors, which is soon forgotten.
     """
     start = np.zeros((2, len(usual))) if start is None else start
-    relative = np.nan_to_num(np.abs(shocks) / np.where(usual > 0, usual, np.nan), nan=1)
+    relative = np.abs(shocks) / np.where(usual > 0, usual, np.nan)
+    others = 1 + robust.mean(np.minimum(relative, _WILD).T - 1)
+    relative = np.where(np.isnan(relative), others[:, None], relative)
     parts = np.minimum(relative, _WILD) - 1, relative.clip(_WILD, _WILDEST) - _WILD
     return np.stack(
         [

@@ -10,7 +10,6 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from varxl._common import ConvergenceWarning, VarxlWarning, check_count, warn
-from varxl._data.dataset import make_dataset
 from varxl._driver.threads import progress
 from varxl._evaluation.backtest import Run
 from varxl._evaluation.compare import attempt, check_models
@@ -107,8 +106,8 @@ def _replicate(
     scale_errors: bool,
 ) -> list[_Scores]:
     simulation = draw(seed=seed)
-    data = make_dataset(simulation.y, simulation.x)
-    runs = (attempt(model, data, Request(horizon), scale_errors) for model in models.values())
+    y, x = simulation.y, simulation.x
+    runs = (attempt(model, y, x, Request(horizon), scale_errors) for model in models.values())
     return [
         (run.test.msfe, run.test.relative_msfe, run.test.sparsity, run.test.converged)
         if isinstance(run, Run)

@@ -1,0 +1,74 @@
+"""A `Forecaster` run from each origin of a backtest."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import Floats, check_count
+from varxl._data.ragged import Ragged
+from varxl._driver.rolling import Tally, share_of_zeros
+from varxl._driver.threads import map_blocks, progress
+from varxl._forecaster.assembly import FEWEST_ROWS
+from varxl._forecaster.state import State
+from varxl._models.model import Record, Request
+from varxl._results.outcome import Tuning
+
+Train = Callable[[Ragged, Tally], State]
+
+
+def record(
+    model: object, names: list[str], train: Train, table: Ragged, request: Request, threads: int
+) -> Record:
+    """Train on the rows before each origin, exactly as a user would have at the time."""
+    rows, horizon = len(table), check_count("horizon", request.horizon, 1)
+    if request.keep_coef:
+        raise ValueError("a Forecaster blends paths, and has no one table of coefficients to keep")
+    t2 = 2 * rows // 3 if request.t2 is None else check_count("t2", request.t2)
+    t1 = min(rows // 3, t2) if request.t1 is None else check_count("t1", request.t1)
+    if not max(FEWEST_ROWS, horizon) <= t2 <= rows - horizon:
+        raise ValueError(
+            f"too few rows: at horizon {horizon}, t2 must be at least {max(FEWEST_ROWS, horizon)} "
+            f"and at most {rows - horizon}, and it is {t2}"
+        )
+
+    def run(origin: int) -> tuple[Floats, float, Floats, Tally]:
+        tally, known = Tally(), table.head(origin, FEWEST_ROWS)
+        state = train(known, tally)
+        ahead = state.ahead(origin - len(known) + horizon)
+        # A series that had hardly begun has no forecast.
+        values = np.full((3, len(table.y_names)), np.nan)
+        columns = table.y_names.isin(known.y_names)
+        values[:, columns] = np.array([ahead.centre, *ahead.bounds(request.level)])[:, -1]
+        engine = state.panels[-1].engine
+        sparsity = np.mean([share_of_zeros(member.cross) for member in engine.blend.members])
+        advance()
+        return values, float(sparsity), engine.shares.mean(axis=1), tally
+
+    with progress(rows - horizon + 1 - t2, "evaluating") as advance:
+        results = map_blocks(run, range(t2, rows - horizon + 1), threads)
+    values, sparsity, shares, tallies = zip(*results, strict=True)
+    total, made = Tally(), np.swapaxes(values, 0, 1)
+    for tally in tallies:
+        total.absorb(tally)
+    chosen = pd.DataFrame(
+        {"penalty": ["own lags alone", *names], "weight": np.mean(shares, axis=0)}
+    )
+    tuning = Tuning(model, horizon, None, None, chosen, None, not total.failed)
+    return Record(
+        t1,
+        t2,
+        made[0],
+        tuning,
+        float(np.mean(sparsity)),
+        total.gap,
+        total.iterations,
+        None,
+        total.warnings,
+        partial(_made, made[1:]),
+    )
+
+
+def _made(bounds: Floats) -> tuple[Floats, list[Warning]]:
+    return bounds, []
