@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from tables import quarters_and_months
 
 import varxl
 from varxl._cli.main import main
@@ -23,15 +24,81 @@ def run(capsys, tmp_path, monkeypatch, y, x):
     return run
 
 
+def read(out):
+    return pd.read_csv(io.StringIO(out), index_col=[0, 1])
+
+
 def test_the_file_alone_is_enough(run, y, x):
+    y.iloc[:2, 0] = y.iloc[-1, 1] = np.nan
+    y.join(x).assign(note="text", empty=np.nan).to_csv("data.csv")
+    status, out, err = run("forecast", "data.csv", "-o", "-", "--filled", "f.csv", "--summary")
+    fit = varxl.Forecaster().fit(y.join(x))
+    assert status == 0
+    np.testing.assert_allclose(read(out), fit.forecast_interval(4).to_frame())
+    assert f"estimate: cpi at 2014Q4 is {fit.filled['cpi'].iloc[-1]:.6g}" in err
+    assert pd.read_csv("f.csv").iloc[0, :2].tolist() == ["2014Q4", "cpi"]
+    for words in ("'note'", "'empty'", "starts 2000Q3"):
+        assert words in err
+
+
+@pytest.mark.parametrize("options", [["--penalty", "auto"], ["-s", 4]])
+def test_auto_still_trims_and_forecasts_directly(options, run, y, x):
     y.iloc[:2, 0] = np.nan
     y.join(x).to_csv("data.csv")
-    status, out, err = run("forecast", "data.csv")
+    status, out, err = run("forecast", "data.csv", *options)
     expected = varxl.AutoVARXL(4).forecast(y.join(x)[2:], steps=4)
     assert status == 0
     assert f"{expected.loc['2015Q4', 'oil']:.6g}" in out
     assert "dropped 2 of the rows" in err
     assert "AutoVARXL chose" in err
+
+
+def test_start_end_and_lags(run, y, x):
+    out = run(
+        "forecast", "data.csv", "-y", "gdp", "--start", 2002, "--end", "2012-05", "-p", 2, "-o", "-"
+    )[1]
+    table = y.join(x)["2002Q1":"2012Q2"]
+    expected = varxl.Forecaster(lags=2).forecast_interval(table[["gdp"]], table.iloc[:, 1:], 4)
+    np.testing.assert_allclose(read(out), expected.to_frame())
+
+
+@pytest.mark.parametrize("options", [[], ["--penalty", "basic"]])
+def test_a_scenario_beside_its_baseline(options, run, tmp_path):
+    (tmp_path / "given.csv").write_text("date,rate,gdp\n2015Q2,3.25,\n")
+    status, out, err = run(
+        "forecast", "data.csv", *options, "--given", "given.csv", "-o", "-", "--plot", "a.svg"
+    )
+    assert status == 0
+    assert read(out).loc[("2015Q2", "rate")].tolist()[:3] == [3.25] * 3
+    free = read(run("forecast", "data.csv", *options, "-o", "-")[1])
+    np.testing.assert_allclose(read(out)["baseline"][:5], free["forecast"][:5])
+    assert "the scenario is" in err
+    assert "baseline" in (tmp_path / "a.svg").read_text(encoding="utf-8")
+
+
+def test_monthly_x_from_a_second_file(run):
+    y, x = quarters_and_months(40)
+    y[:-1].to_csv("y.csv", index_label="date")
+    x[:-1].to_csv("x.csv", index_label="date")
+    out = run("forecast", "y.csv", "--x-file", "x.csv", "-n", 1, "-o", "-")[1]
+    np.testing.assert_allclose(
+        read(out), varxl.Forecaster().forecast_interval(y[:-1], x[:-1]).to_frame()
+    )
+
+
+def test_codes_are_applied_on_request_and_undone_over_a_ragged_end(run, tmp_path):
+    rows = [f"{i % 12 + 1}/1/{2000 + i // 12},{100 * 1.01**i},{i % 7}" for i in range(60)]
+    (tmp_path / "f.csv").write_text(
+        "\n".join(["date,out,rate", "Transform:,5,2", *rows, "1/1/2005,,4"])
+    )
+    for options, expected in [
+        ([], 100 * 1.01**61),
+        (["--transform"], 100 * 1.01**61),
+        (["--no-levels"], np.log(1.01)),
+    ]:
+        _, out, err = run("forecast", "f.csv", *options, "-o", "-")
+        assert read(out).loc[("2005-02", "out"), "forecast"] == pytest.approx(expected, rel=1e-4)
+        assert ("applied" in err) == bool(options)
 
 
 def test_options_pick_the_model(run, y, x):
@@ -50,6 +117,9 @@ def test_options_pick_the_model(run, y, x):
         (["data.csv", "-y", "gpd"], "Did you mean 'gdp'"),
         (["data.csv", "--penalty", "lagg"], "Did you mean 'lag'"),
         (["data.csv", "-p", 50], "too few rows"),
+        (["data.csv", "--start", "soon"], "write it like 2014Q4"),
+        (["data.csv", "--start", 2030], "leave no rows"),
+        (["data.csv", "--filled", "out.csv"], "two outputs"),
         (["data.csv", "--steps", 0], "--steps"),
         (["data.csv", "--transform"], "no codes"),
         (["data.csv", "--plot", "absent/a.png"], "no folder"),
@@ -98,12 +168,16 @@ def test_penalties_and_demo(run):
     assert "2010Q3" in out
 
 
-def test_fred_qd_to_levels_in_one_command(run, data_folder):
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [([], "3 quarterly series and 243 of x"), (["--penalty", "auto"], "173 exogenous")],
+)
+def test_fred_qd_to_levels_in_one_command(options, said, run, data_folder):
     path = data_folder / "fred_qd.csv"
-    status, out, err = run("forecast", path, "-y", "GDPC1,CPIAUCSL,FEDFUNDS", "-o", "-")
+    status, out, err = run("forecast", path, "-y", "GDPC1,CPIAUCSL,FEDFUNDS", *options, "-o", "-")
     table = pd.read_csv(io.StringIO(out), index_col=[0, 1])
     assert status == 0
-    assert "173 exogenous" in err
+    assert said in err
     assert list(table.index.unique(0)) == ["2022Q2", "2022Q3", "2022Q4", "2023Q1"]
     assert ((table["lower"] < table["forecast"]) & (table["forecast"] < table["upper"])).all()
     last = varxl.read_table(path).iloc[-1][["GDPC1", "CPIAUCSL", "FEDFUNDS"]]

@@ -63,3 +63,23 @@ def test_workers_give_the_same_table_and_their_warnings(y, x):
         with pytest.warns(varxl.ConvergenceWarning, match="short: "):
             tables.append(varxl.compare(models, y, x, n_draws=200, n_jobs=n_jobs).table)
     pd.testing.assert_frame_equal(*tables)
+
+
+@pytest.mark.parametrize("model", [VARXL(2, lam=3), varxl.SampleMean()], ids=["varxl", "mean"])
+def test_a_backtest_scores_its_intervals(model, y):
+    test = varxl.backtest(model, y, horizon=2, t1=26, t2=52, level=0.8)
+    # At its first origin, a fit's own intervals rest on the same errors.
+    then = model.fit(y[:52], horizon=2).forecast_interval(level=0.8)
+    np.testing.assert_allclose(test.upper[:1], then.upper, rtol=1e-5)
+    actual, scale = y[53:], y[:52].std()
+    miss = (test.lower - actual).clip(0) + (actual - test.upper).clip(0)
+    assert test.mae == pytest.approx(((actual - test.forecasts).abs() / scale).mean(axis=None))
+    assert test.coverage == pytest.approx((miss == 0).mean(axis=None))
+    assert test.interval_score == pytest.approx(
+        ((test.upper - test.lower + 10 * miss) / scale).mean(axis=None)
+    )
+
+
+def test_a_backtests_intervals_cover():
+    y = varxl.simulate.generate(0.6 * np.eye(6), 450, seed=0).y
+    assert varxl.backtest(VARXL(1, lam=1), y, horizon=2).coverage == pytest.approx(0.9, abs=0.03)

@@ -12,6 +12,11 @@ from sklearn.linear_model import Lasso
 
 import varxl
 from varxl import VARXL, Selection, backtest
+from varxl._data.dataset import make_dataset
+from varxl._data.design import Design
+from varxl._driver.chooser import Chooser
+from varxl._driver.penalized import Options, PenalizedFamily
+from varxl._driver.rolling import Driver
 
 BUILT_IN = [name for name, provider in varxl.list_penalties().items() if provider == "varxl"]
 SHORT = {"grid_size": 3, "every": 4}
@@ -267,3 +272,24 @@ def test_progress_is_shown_on_a_terminal_only(is_terminal, y, monkeypatch):
     monkeypatch.setattr("varxl._driver.threads._SECONDS_BEFORE_PROGRESS", 0)
     VARXL(1).fit(y)
     assert ("validating" in stream.getvalue()) == is_terminal
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+def test_row_weights_agree_with_scikit_learn(intercept, y):
+    weights = np.random.default_rng(0).random(60)
+    design = Design(
+        make_dataset(y), varxl.Layout(y.columns, (), 2, 0), np.ones(3), 1, weights=weights
+    )
+    options = Options(intercept=intercept, tol=1e-12)
+    family = PenalizedFamily(
+        design,
+        design.sample(60),
+        [varxl.get_penalty("basic")],
+        options,
+        [lambda _: np.array([2.0])],
+    )
+    fits = Driver(design, family, Chooser()).fit(60, np.array([0]))
+    lasso = Lasso(2 / weights[2:].sum(), fit_intercept=intercept, tol=1e-13, max_iter=10**6)
+    lasso.fit(np.hstack([y[1:-1], y[:-2]]), y[2:], sample_weight=weights[2:])
+    np.testing.assert_allclose(fits.deviation[0], lasso.coef_, atol=1e-5)
+    np.testing.assert_allclose(fits.intercept[0], lasso.intercept_, atol=1e-4)

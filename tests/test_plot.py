@@ -1,6 +1,8 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+from tables import ragged
 
 import varxl
 from varxl import plot
@@ -48,3 +50,27 @@ def test_comparison(fit, y):
     result = varxl.compare({NAMES[0]: fit.model, "mean": varxl.SampleMean()}, y, n_draws=50)
     points = plot.comparison(result).collections[-1].get_offsets()[:, 0]
     assert sorted(points) == sorted(result.table["relative_msfe"])
+
+
+def test_a_fan_with_the_filled_cells_marked(fit):
+    table = ragged()
+    whole = varxl.Forecaster().fit(table)
+    ax = plot.forecast(whole, series="gap")
+    marks, *bands = ax.collections
+    np.testing.assert_allclose(marks.get_offsets()[:, 1], whole.filled["gap"][-2:])
+    for band, level in zip(bands, (0.9, 0.7, 0.5), strict=True):
+        top = whole.forecast_interval(12, level=level).upper["gap"].max()
+        assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(top)
+    assert (
+        len(plot.forecast(whole.forecast_interval(3), series="gap", levels=[0.99]).collections) == 1
+    )
+
+
+@pytest.mark.parametrize("labels", [[3, 1, 2], [("a", 1), ("a", 2), ("b", 1)]])
+def test_a_series_is_picked_by_any_label(labels, fit, y):
+    y.columns = pd.Index(labels)
+    result = varxl.Forecaster().forecast_interval(y)
+    assert (
+        plot.forecast(result, y, labels[1]).lines[-1].get_ydata()[0] == result.forecast.iloc[0, 1]
+    )
+    assert len(plot.forecast(result, y, labels[:2])) == 2

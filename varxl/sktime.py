@@ -124,7 +124,9 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
             and known["x"] is not None
             and len(later := X.index[X.index > self.cutoff[0]])
         ):
-            future = X.loc[later, self._past_x.columns].set_axis(known["x"].columns, axis=1)  # type: ignore[union-attr]
+            future = X.loc[later][list(getattr(self._past_x, "columns", []))].set_axis(
+                known["x"].columns, axis=1
+            )
         intervals = [fit.forecast_interval(int(rows.max()) + 1, future, level=c) for c in coverage]
         return np.array([[each.forecast, each.lower, each.upper] for each in intervals])[:, :, rows]
 
@@ -143,10 +145,7 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
         x = None if self._past_x is None else self._past_x.loc[y.index]
         if x is not None:
             x = x.rename(columns=lambda name: f"X {name}" if name in y.columns else name)
-        if isinstance(self.model, Forecaster):  # it finds the seasons from the dates
-            return {"y": y, "x": x}
-        # sktime keeps the calendar, so ours is a plain count.
-        return {"y": y.reset_index(drop=True), "x": None if x is None else x.reset_index(drop=True)}
+        return {"y": y, "x": x}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -83,16 +83,14 @@ def forecast(
     if penalty is None and reading["x_lags"] is not None:
         penalty = "auto"  # only the regression models have lags of x to set
     if penalty is not None and (summary or filled):
-        raise click.UsageError(
-            "--summary and --filled are for the default model; leave out --penalty and --x-lags"
-        )
+        raise click.UsageError("--summary and --filled cannot go with --penalty or --x-lags")
     if penalty is None and levels and reading["transform"] is None:
         reading["transform"] = False  # Forecaster finds the logs and the differences itself
     inputs = load(**reading, keep_gaps=penalty is None)
     undoes = levels and inputs.levels is not None
     if given is not None and undoes:
         raise click.UsageError(
-            "--given needs the units that are modelled; add --no-transform for levels, or --no-levels"
+            "--given needs the modelled units; add --no-transform for levels, or --no-levels"
         )
     scenario = None if given is None else _scenario(given, reading)
     if penalty is None:

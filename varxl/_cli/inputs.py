@@ -151,7 +151,7 @@ def _from(index: pd.Index, text: str | None, option: str) -> Booleans:
         return np.asarray(index >= float(text) if option == "--start" else index <= float(text))
     except ValueError:
         raise ValueError(
-            f"{option} is {text!r}, which is not a date of this file; write it like {show(index[-1])}"
+            f"{option} is {text!r}, which is not a date; write it like {show(index[-1])}"
         ) from None
 
 
@@ -162,9 +162,7 @@ def _usable(table: pd.DataFrame, needs_values: bool = True) -> list[str]:
         say(f"left out these columns of text: {listing(texts)}")
     short = numbers.columns[numbers.count() < FEWEST_VALUES * needs_values]
     if len(short):
-        say(
-            f"left out these series, with fewer than {FEWEST_VALUES} values: {listing(short, most=60)}"
-        )
+        say(f"left out, with fewer than {FEWEST_VALUES} values: {listing(short, most=60)}")
     return [name for name in numbers.columns if name not in short]
 
 

@@ -40,7 +40,7 @@ def split_by_cadence(data: Dataset) -> list[Dataset]:
 
 
 def anchors(table: Dataset, block: Dataset, columns: Integers, extra: int) -> Integers:
-    """For each cell of the table's `columns`, which a block holds, the block's row that belongs there, or −1.
+    """The row of a block that belongs in each cell of the table's `columns`, or −1.
 
     The result has a row for each of the table's and `extra` more. A coarse series stays where it
     stood last: so many rows after its period's start, or before its end.
@@ -49,7 +49,7 @@ def anchors(table: Dataset, block: Dataset, columns: Integers, extra: int) -> In
     if block.calendar.step == table.calendar.step and spacing(block.calendar) == spacing(
         table.calendar
     ):
-        first = table.calendar.dates.get_loc(block.calendar.dates[0])
+        first = table.calendar.dates.get_indexer(block.calendar.dates[:1])[0]
         return np.tile((np.arange(rows) - first).clip(-1)[:, None], k)
     owner = rows_within(block.calendar, table.calendar, extra + 400)
     everyone = np.arange(len(owner))

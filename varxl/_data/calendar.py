@@ -63,12 +63,8 @@ class Calendar:
             own = self.extended(extra).dates
             if isinstance(own, pd.DatetimeIndex) and isinstance(dates, pd.PeriodIndex):
                 own = own.tz_localize(None).to_period(dates.freqstr)
-            if (
-                own.dtype != dates.dtype
-                and isinstance(own, pd.PeriodIndex)
-                or own.has_duplicates
-                or dates.has_duplicates
-            ):
+            differs = isinstance(own, pd.PeriodIndex) and own.dtype != dates.dtype
+            if differs or own.has_duplicates or dates.has_duplicates:
                 raise ValueError(f"{what} has another frequency than the fit; resample it")
             if dates.max() <= own[-1] or extra > _FARTHEST:
                 break

@@ -42,7 +42,7 @@ def is_finer(first: Calendar, second: Calendar) -> bool:
 def rows_within(coarse: Calendar, fine: Calendar, extra: int) -> Integers:
     """The row of `coarse`, continued both ways, in which each row of `fine` falls.
 
-    `extra` rows after the last of `fine` are included. All rows before the first of `coarse` get −1.
+    `extra` rows after the last of `fine` are included. Rows before `coarse` begins get −1.
     """
     dates = fine.dates.append(fine.ahead(extra)) if extra else fine.dates
     if not coarse.is_dated:

@@ -155,7 +155,7 @@ def _ragged(y: Dataset, x: Dataset | None) -> Ragged:
         if data is not None and (empty := np.isnan(data.values).all(axis=0)).any():
             until = f" up to {show(data.calendar.labels[-1])}" if len(data) else ""
             raise ValueError(
-                f"series {listing(data.y_names[empty])} of {what} has no values{until}; "
+                f"series {listing(np.array(data.names)[empty])} of {what} has no values{until}; "
                 "drop it, or give it some"
             )
     rows = int(np.flatnonzero(~np.isnan(y.values).all(axis=1))[-1]) + 1
@@ -179,7 +179,7 @@ def _by_position(x: pd.DataFrame, labels: "pd.Index[Any]", y: Dataset) -> pd.Dat
     if labels.isin(x.index).all() and not x.index.equals(pd.RangeIndex(len(x))):
         x = pd.concat([x.loc[labels], x.drop(labels)])
     order = np.r_[labels.get_indexer(y.calendar.labels), len(labels) : len(x)]
-    return x.iloc[order].set_axis(y.calendar.extended(len(x) - len(labels)).dates)
+    return x.take(order).set_axis(y.calendar.extended(len(x) - len(labels)).dates)
 
 
 def _is_undated(frame: pd.DataFrame) -> bool:

@@ -39,6 +39,7 @@ def plan(table: Ragged) -> tuple[list[Block], list[Warning]]:
             ahead = ~np.isnan(x.values[owner >= len(y)]).all(axis=0) | is_finer(
                 x.calendar, y.calendar
             )
+            ahead = np.asarray(ahead)
             if ahead.any():
                 blocks.append(Block(select(x, ahead), 0))
             inside = (owner >= 0) & (owner < len(y))
@@ -65,7 +66,7 @@ def assemble(
 
 
 def _by_name(x: Dataset) -> Dataset:
-    """What x leaves open is simulated, and the draws must not depend on the order of its columns."""
+    """What x leaves open is simulated, and the draws must not depend on its columns' order."""
     order = np.argsort(x.names)
     return Dataset(x.values[:, order], x.y_names[order], x.x_names, x.calendar)
 

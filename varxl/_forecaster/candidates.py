@@ -23,19 +23,19 @@ from varxl._forecaster.views import WILD, View, weigh
 from varxl._penalties.penalty import Penalty
 from varxl._process.paths import iterate
 
-_FIRST_STAGE = 2  # values of λ that are always tried
-_REFITS = 2  # in validation
 _STAGES = 4  # how often the weights behind the past errors are renewed
 _PANEL_SHARE = 0.6  # of a candidate's score
 _MOST_CROSS_LAGS = 4
+_PREDICTORS = 256  # among many series, older lags of the others add little but time
 
 
 class Path(NamedTuple):
-    """A penalty, and falling shares of its λ_max."""
+    """A penalty, and falling shares of its λ_max, of which the `first` few are always tried."""
 
     name: str
     penalty: Penalty
     shares: tuple[float, ...]
+    first: int
 
 
 class Trial(NamedTuple):
@@ -66,15 +66,15 @@ def try_view(
     usable = known & np.vstack([np.zeros((1, k), dtype=bool), known[:-1]])
     row_weights, cell_weights = weigh(seen.rest, usable, view.limit)
 
-    # No more lags of the other series than the rows can say something about.
-    q = max(min(lags, _MOST_CROSS_LAGS, 4 * rows // k, (rows - n) // 2), 1)
+    q = max(min(lags, _MOST_CROSS_LAGS, _PREDICTORS // k, (rows - n) // 2), 1)
     design = regression_design(rest.clip(-WILD, WILD), Layout(tuple(names), (), q, 0), row_weights)
     grids = [partial(np.multiply, path.shares) for path in paths]
     own = OwnLags(rest, cell_weights, lags)
     family = AnchoredFamily(design, design.sample(rows), own, [p.penalty for p in paths], grids)
 
     driver = Driver(design, family, Chooser())
-    cuts = sorted({rows - n * stage // _REFITS for stage in range(_REFITS + 1)})
+    refits = 1 if 3 * n <= rows else 2  # a long sample changes little over the validated rows
+    cuts = sorted({rows - n * stage // refits for stage in range(refits + 1)})
 
     def ahead(origins: Integers, cross: Floats) -> Floats:
         if origins[0] == rows:  # the last cut gives the coefficients themselves
@@ -87,13 +87,16 @@ def try_view(
     results = [
         [ahead(np.arange(start, stop), nothing) for start, stop in pairwise([*cuts, rows + 1])]
     ]
-    tried, pending = np.empty(0, np.intp), np.flatnonzero(_depths(family.paths) < _FIRST_STAGE)
+    tried, pending = (
+        np.empty(0, np.intp),
+        np.flatnonzero(np.concatenate([np.arange(len(p.shares)) < p.first for p in paths])),
+    )
     while len(pending):
         results.append(driver.refit_at(cuts, pending, lambda at, fits: ahead(at, fits.deviation)))
         tried = np.r_[tried, pending]
         *blocks, cross = (np.concatenate(parts) for parts in zip(*results, strict=True))
         forecasts = np.concatenate(blocks, axis=1)
-        pending = _deeper(forecasts[1:, :, 0] - actual[:, 0], tried, pending, family.paths)
+        pending = _deeper(forecasts[:, :, 0] - actual[:, 0], tried, pending, family.paths)
 
     # The first step tells candidates of one view apart best: its errors do not overlap.
     weights, blended = combine(forecasts, actual, 1, n / 2)
@@ -103,19 +106,20 @@ def try_view(
     return Trial(member, blended, shares, row_weights, driver.tally)
 
 
-def _depths(paths: Integers) -> Integers:
-    return np.arange(len(paths)) - np.searchsorted(paths, paths)
-
-
 def _deeper(errors: Floats, tried: Integers, latest: Integers, paths: Integers) -> Integers:
-    """The next candidate of each path whose last one still gained: small λ cost the most."""
-    losses = np.log(robust.mean(np.abs(errors).swapaxes(0, 1)) + TINY)
-    by_candidate, noise = dict(zip(tried, losses, strict=True)), 1 / np.sqrt(errors.shape[1])
+    """The next candidate of each path whose last one still gained: small λ cost the most.
+
+    `errors` are (1 + tried, n, k), with those of own lags alone first.
+    """
+    alone, *losses = np.log(robust.mean(np.abs(errors).swapaxes(0, 1)) + TINY)
+    by_candidate, (_, n, k) = dict(zip(tried, losses, strict=True)), errors.shape
     pending = []
     for last in latest:
         if last + 1 < len(paths) and paths[last + 1] == paths[last] and last + 1 not in tried:
-            gains = by_candidate[last - 1] - by_candidate[last]
-            if gains.mean() > 0.1 * noise or gains.max() > 1.5 * noise:
+            before = by_candidate[last - 1] if last and paths[last - 1] == paths[last] else alone
+            gains = (before - by_candidate[last]) * np.sqrt(n)
+            # The panel gains, or one series does by more than the luckiest of k would.
+            if gains.mean() > 0.1 or gains.max() > np.sqrt(1 + np.log(k)):
                 pending.append(last + 1)
     return np.array(pending, dtype=np.intp)
 

@@ -44,10 +44,11 @@ class Effects:
     def of_moves(self, sources: Sequence[Source], rows: int) -> Floats:
         """The same for any number of deviations in the sources, which act linearly."""
         forms = _forms(sources, self.persistent, rows)
-        return sum(
+        effect: Any = sum(
             np.moveaxis(np.tensordot(_lagged(forms, lag), slopes, ([1, 2], [0, 1])), -1, 1)
             for lag, slopes in enumerate(self.slopes)
         )
+        return effect
 
 
 class Regressed(NamedTuple):
@@ -86,10 +87,10 @@ def fit_effects(
             design = regressors[1:] - share * regressors[:-1]
             design[np.isnan(own[:, 0])] = np.nan
             design = _without_season(design, period)
-            forms = _useful_forms(design[:, 0], own, share, persistent, are_finer)
-            used = np.nonzero(np.broadcast_to(forms, design.shape[1:]))
+            useful = _useful_forms(design[:, 0], own, share, persistent, are_finer)
+            used = np.nonzero(np.broadcast_to(useful, design.shape[1:]))
             earlier = None if is_first else shocks[:, group]
-            found = fit_slopes(design[:, *used], own, used[0], earlier, tally)
+            found = fit_slopes(design[:, used[0], used[1], used[2]], own, used[0], earlier, tally)
             slopes[(*(axis[:, None] for axis in used), group)] = found.values.T
             hidden[1:, group] = found.hidden
             shares[:, group] = (used[2] == np.arange(len(persistent))[:, None]) @ found.shares.T
@@ -171,7 +172,7 @@ def _lagged(values: Floats, lag: int) -> Floats:
 
 
 def _without_season(values: Floats, period: float) -> Floats:
-    """Less the mean of each phase, so that a season that y and x share is not taken for an effect."""
+    """Less each phase's mean, so that a season that y and x share is not taken for an effect."""
     count = round(period)
     if not 2 <= count <= min(_LONGEST_SEASON, len(values) // 4):
         return values - robust.mean(values)

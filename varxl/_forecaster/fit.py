@@ -163,9 +163,8 @@ class ForecasterFit:
             check_memory(64 * n_draws * steps * len(table.y_names), "Ask for fewer draws or steps.")
             draws = state.ahead(steps, given).draw(n_draws, rng)
         dates = table.calendar.ahead(steps)
-        index = pd.MultiIndex.from_product(
-            [range(n_draws), dates], names=["draw", dates.name or "date"]
-        )
+        axes: list[Any] = [range(n_draws), dates]
+        index: pd.Index = pd.MultiIndex.from_product(axes, names=["draw", dates.name or "date"])
         return table.frame(draws.reshape(len(index), -1), index)
 
     def update(self, y: "Table | None" = None, x: "Table | None" = None) -> "ForecasterFit":
@@ -226,8 +225,8 @@ def check_steps(table: Ragged, steps: int) -> list[Warning]:
     rows = len(table) - known.argmax(axis=0)
     if steps > rows.max():
         raise ValueError(
-            f"too few rows for {steps} steps: the longest series, {str(names[rows.argmax()])!r}, has "
-            f"{rows.max()}. Ask for at most that many steps, or give a longer history"
+            f"too few rows for {steps} steps: the longest series, {str(names[rows.argmax()])!r}, "
+            f"has {rows.max()}. Ask for at most that many steps, or give a longer history"
         )
     short = (rows < steps) & (counts < steps)
     message = f"these series have fewer values than the {steps} steps, so trust them less"

@@ -40,7 +40,7 @@ def unused_x(state: State) -> list[Warning]:
     for panel, targets in zip(state.panels, state.targets, strict=True):
         if targets:
             beyond = _newer_data(panel.data, state.table).values[len(panel.data) :]
-            late += list(panel.data.y_names[~np.isnan(beyond).all(axis=0)])
+            late += list(np.array(panel.data.names)[~np.isnan(beyond).all(axis=0)])
     advice = "now run later than y, and those rows wait for it; fit afresh to use them at once"
     return [DataWarning(f"these series of x {advice}: {listing(late)}")] * bool(late)
 
@@ -69,7 +69,7 @@ def _check_scale(panel: Panel, data: Dataset) -> None:
         raise ValueError(
             f"{data.names[series]!r} is {data.values[row, series]:g} at "
             f"{show(data.calendar.labels[row])}, and the fit has it in "
-            f"{'logs' if scale.power[series] == LOGS else 'square roots'}; fit the newer table afresh"
+            f"{'logs' if scale.power[series] == LOGS else 'square roots'}; fit afresh"
         )
 
 

@@ -96,7 +96,22 @@ class Panel:
 
     def fill_sizes(self) -> Floats:
         """The (T, k) usual errors of the estimates, for the volatility of their rows."""
-        return self.filled.deviations * self.engine.bands.past_scale(self.shocks)
+        since = np.arange(len(self.data))[:, None] - self.filled.stops
+        # What the other series explain was measured in sample, which flatters a wide, short panel.
+        flattery = np.sqrt(1 + 2 * since.shape[1] / min(len(since), 400))
+        deviations = self.filled.deviations
+        deviations = np.minimum(deviations * flattery, np.maximum(deviations, 1))
+        deviations = np.maximum(deviations, self._staleness(since, np.array([1])))
+        return deviations * self.engine.bands.past_scale(self.shocks)
+
+    def _staleness(self, since: Integers, steps: Integers) -> Floats:
+        """How much a series' errors grow for its having stopped long ago; zero if it did not.
+
+        The process holds the views' centres still, and over so long a gap they move.
+        """
+        bands = self.engine.bands
+        growth = bands.size_at(since + steps) / np.maximum(bands.size_at(steps), 1e-300)
+        return np.where(since >= len(bands.size), growth, 0)
 
     def outlook(self, steps: int, scenario: Scenario) -> Outlook:
         """The next `steps` rows on the modelled scale, or more if the scenario has more."""
@@ -108,7 +123,9 @@ class Panel:
         bands = self.bands
         size = bands.scale(steps)
         if filled.loose is not None and len(filled.loose.rows):
-            size *= np.sqrt(future.variance / future.shock_variance)
+            ahead = np.arange(1, steps + 1)[:, None]
+            stale = self._staleness(len(self.data) - filled.stops, ahead)
+            size *= np.maximum(np.sqrt(future.variance / future.shock_variance), stale)
         outlook = Outlook(centre, np.hypot(size, doubt), bands, future)
         values = np.vstack([given, np.full((steps - len(given), given.shape[1]), np.nan)])
         with naming_contradictions(self.data, steps):

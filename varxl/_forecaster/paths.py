@@ -6,6 +6,7 @@ import numpy as np
 
 from varxl._driver.penalized import Options, effective_grouping
 from varxl._forecaster.candidates import Path
+from varxl._penalties.grouping import structure_of
 from varxl._penalties.penalty import Penalty
 from varxl._penalties.registry import get_penalty
 from varxl._solvers.problem import Problem
@@ -33,14 +34,15 @@ def paths_of(penalties: Any) -> tuple[Path, ...]:
 
 
 def _path(name: str, penalty: Penalty) -> Path:
-    return Path(name, penalty, tuple(_SHARES ** _degree(penalty)))
+    degree = _degree(penalty)  # one decomposition serves all of a ridge's λ, so it starts with two
+    return Path(name, penalty, tuple(_SHARES**degree), round(degree))
 
 
 def _degree(penalty: Penalty) -> float:
     """1 for a norm and 2 for a ridge, whose λ must fall as the square to shrink as much less."""
     layout = penalty.example_layouts()[0]
     grouping = effective_grouping(penalty, layout, Options())[0]
-    (k, d), coef = grouping.shape, np.ones(grouping.shape)
+    (k, d), coef = grouping.shape, structure_of(grouping).allowed * 1.0
     problem = Problem(np.eye(d), np.ones((d, k)))
     once, twice = (penalty.value(problem, grouping, 1.0, size * coef) for size in (1, 2))
     return float(np.log2(np.clip(twice / max(once, 1e-300), 2, 4)))

@@ -81,7 +81,7 @@ def _likeliest_power(values: Floats, least: Floats, lag: int) -> Floats:
             size = robust.mean(np.abs(changes - robust.median(changes)))
             # Laplace's likelihood, with the Jacobian of the power.
             cost[columns] += np.log(np.maximum(size * np.exp((1 - power) * mean_log), 1e-12))
-    # The cost is twice a log-likelihood per row. Within one unit of the best, the middle way is safer.
+    # A cost is twice a row's log-likelihood. Within one unit of the best, the middle is safer.
     costs[1] -= 2 / len(values)
     return powers[np.where(fits, costs.round(9), np.inf).argmin(axis=0)]
 

@@ -14,6 +14,7 @@ _FEWEST_CYCLES = 1.4
 _DECAYS = (0.75, 0.95)  # of a cycle's weight, for each cycle that lies between
 _PRIOR_ROWS = 4  # how firmly a series' mix of indices is tied to the panel's
 _LEAST_GAIN = 0.03  # of the variance about the trend
+_CHANCE = 4  # rows' worth of that variance, which a mix may gain by luck
 _SMOOTH_FROM = 25  # in so long a season, neighbouring phases are alike
 
 
@@ -28,7 +29,7 @@ class Season:
     @property
     def found(self) -> Booleans:
         """Which series have this season."""
-        return self.profile.any(axis=0)
+        return np.asarray(self.profile.any(axis=0))
 
     def until(self, rows: int) -> Floats:
         """The index of the first rows, of shape (rows, k)."""
@@ -125,8 +126,8 @@ def _indices(swings: Floats, period: float) -> _Indices:
     scores = np.log(losses) + np.log(losses).mean(axis=1, keepdims=True)
     weights = np.exp(-5 * (scores - scores.min(axis=0)))
     weights /= weights.sum(axis=0)
-    blended = (np.einsum("dcpk,dk->cpk", each, weights) for each in (left_out, earlier))
-    return _Indices(*blended, losses.min(axis=0))
+    left_out, earlier = (np.einsum("dcpk,dk->cpk", each, weights) for each in (left_out, earlier))
+    return _Indices(left_out, earlier, losses.min(axis=0))
 
 
 def _before(grid: Floats, decay: float) -> Floats:
@@ -162,7 +163,7 @@ def _mix(features: Floats, grid: Floats, weights: Floats) -> tuple[Floats, Float
         is_exact = left < 1e-4 * total
         mix = np.where(is_exact[:, None, None], mix, mix.clip(0, 1.05))
         left = (total + (mix * (gram @ mix - 2 * cross)).sum(axis=(1, 2))).clip(0)
-    gains = left < (1 - _LEAST_GAIN) * total
+    gains = left < (1 - np.clip(_CHANCE / count, _LEAST_GAIN, 0.3)) * total
     return mix[..., 0] * gains[:, None], left / count + 1e-10
 
 

@@ -61,7 +61,7 @@ def fit_slopes(
 def _validated(
     y: Floats, x: Floats, weights: Floats, dearness: Floats, tally: Tally
 ) -> tuple[list[Integers], list[Floats]]:
-    """The blocks of rows that were predicted; and the blend's slopes before each, and at the end."""
+    """The blocks of rows that were predicted; the blend's slopes before each, and at the end."""
     (n, k), d = y.shape, x.shape[1]
     names = tuple(map(str, range(k + d)))
     design = regression_design(np.hstack([y, x]), Layout(names[:k], names[k:], 0, 0, True), weights)

@@ -149,7 +149,8 @@ class State:
         for step, column, row in zip(steps, series, later, strict=True):
             if row >= 0 and not np.isnan(modelled[row, column]):
                 continue
-            where = f"{panel.data.names[column]!r} at {show(self.table.calendar.ahead(int(step) + 1)[-1])}"
+            date = self.table.calendar.ahead(int(step) + 1)[-1]
+            where = f"{panel.data.names[column]!r} at {show(date)}"
             if row < 0:
                 raise ValueError(f"given has {where}, a date on which that series is not published")
             scale = "logs" if panel.engine.scale.power[column] == LOGS else "square roots"
@@ -161,5 +162,5 @@ class State:
 
 
 def _pick(values: Floats, rows: Integers) -> Floats:
-    """From (…, T, k) values, the given row of each of the first series; NaN where it is negative."""
+    """From (…, T, k) values, the given rows of each of the first series; NaN if negative."""
     return np.where(rows >= 0, values[..., rows.clip(0), np.arange(rows.shape[1])], np.nan)

@@ -48,7 +48,7 @@ def overview(state: State) -> list[str]:
                 if targets
                 else f"{k} {frequency_name(data.calendar)}series of x, known ahead"
             )
-        seasonal = np.any([season.found for season in engine.seasons] or [False], axis=0).sum()
+        seasonal = np.count_nonzero(sum(season.found for season in engine.seasons))
         lines.append(
             f"{what}, {show(dates[0])} to {show(dates[-1])}: {engine.rhythm.lags} lags, "
             f"{np.count_nonzero(engine.scale.power == LOGS)} in logs, {seasonal} with a season"

@@ -61,6 +61,11 @@ def train(
     """Prepare the series, validate each view, and learn the blend and its errors."""
     rows, k = data.values.shape
     rhythm = find_rhythm(data.calendar, data.values, settings.periods, settings.lags)
+    if 2 * rhythm.lags > rows:
+        raise ValueError(
+            f"too few rows: {rhythm.lags} lags need {2 * rhythm.lags}, and there are {rows}. "
+            "Use fewer lags, or leave them out"
+        )
     steps = max(rhythm.horizon, min(settings.horizon, rows // 2))
     n = min(_ORIGINS_PER_STEP * steps, int(_VALIDATED * rows))
     size = 8 * k * (30 * n * steps + 60 * rows + 80 * k + 6 * rhythm.lags**2)
@@ -121,7 +126,8 @@ def train(
 
 def _covariance(shocks: Floats, row_weights: Floats, bands: Bands) -> Floats:
     """Each deviation lies halfway between that of the sample and that of the latest errors."""
-    covariance = shrunk_covariance(shocks, row_weights)
+    # A large common shock is what shows the correlation, so only the wilder rows are played down.
+    covariance = shrunk_covariance(shocks, np.minimum(2 * row_weights, 1))
     own = np.sqrt(np.diag(covariance))
     # Before any ragged edge, whose shocks would raise only the series that have them.
     factor = np.sqrt(1.25 * bands.past_scale(shocks)[-3] / np.where(own > 0, own, np.inf))

@@ -21,7 +21,7 @@ from varxl._models.model import Model, Record, Request
 from varxl._models.refits import Rerun, backtest_bounds, past_errors
 from varxl._results.fit import Fit
 from varxl._results.intervals import Interval, make_interval
-from varxl._results.spreads import PastErrors
+from varxl._results.spreads import DirectErrors
 from varxl._results.summary import describe_choice
 
 
@@ -155,7 +155,7 @@ def direct_interval(
     """The intervals, and in words what was chosen at each horizon."""
     forecast, results = _direct(model, data, steps, x_future, with_errors=True)
     errors = np.concatenate([result.errors for result in results], axis=1)
-    spread = PastErrors(forecast.to_numpy(), errors, main_period(data.calendar))
+    spread = DirectErrors(forecast.to_numpy(), errors, main_period(data.calendar))
     return make_interval(forecast, spread, level), [result.choice for result in results]
 
 

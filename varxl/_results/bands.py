@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from varxl._common import Floats
+from varxl._common import Floats, Integers
 from varxl._data import robust
-from varxl._results.volatility import Cycle, find_cycle, pooled, track
+from varxl._results.volatility import Cycle, find_cycle, pooled, track, trust_in
 
 _SCORES = np.array([0.0, 0.3, 0.674, 1.0, 1.282, 1.645, 1.96, 2.326, 2.576, 3.0])
 _TAIL_DEGREES, _TAIL_MEAN_SIZE = 8, 0.8839  # the prior shape: Student's law, and its mean |t|
-_TRUST, _TRUST_DECAY = 0.8, 0.95  # in recent volatility: at the first step, and at each further one
+_TRUST_DECAY = 0.95  # in recent volatility, at each further step
 _FEWEST_ERRORS = 3
 
 
@@ -29,21 +29,26 @@ class Bands:
     ratios: Floats  # (H, scores): the quantiles of |error| / size, over those of the prior shape
     usual: Floats  # (k,): the first step's absolute error, which `recent` is relative to
     recent: Floats  # (2, k): see `track`
+    trust: float  # the share of it that carries over to the first step
     cycle: Cycle | None
     row: int  # of the first step's target
 
+    def size_at(self, steps: Integers) -> Floats:
+        """The usual error at (…, k) steps, counted from 1."""
+        known, series = len(self.size), np.arange(len(self.growth))
+        beyond = np.maximum(steps / known, 1) ** self.growth
+        return self.size[steps.clip(1, known) - 1, series] * beyond
+
     def scale(self, steps: int) -> Floats:
         """The (steps, k) sizes that `quantile` multiplies."""
-        known = len(self.size)
-        beyond = np.maximum(np.arange(1, steps + 1) / known, 1)[:, None] ** self.growth
-        size = self.size[np.arange(steps).clip(max=known - 1)] * beyond
-        size *= _volatility(pooled(self.recent[None], self.usual > 0), steps)[0]
+        size = self.size_at(np.arange(1, steps + 1)[:, None])
+        size *= _volatility(pooled(self.recent[None], self.usual > 0), self.trust, steps)[0]
         return size * (self.cycle.ahead(np.array([self.row]), steps)[0] if self.cycle else 1)
 
     def past_scale(self, shocks: Floats) -> Floats:
         """The first step's size in each past row, as its (T, k) shocks and those before tell."""
         recent = track(shocks, self.usual)[1:]
-        size = self.size[0] * _volatility(pooled(recent, self.usual > 0), 1)[:, 0]
+        size = self.size[0] * _volatility(pooled(recent, self.usual > 0), self.trust, 1)[:, 0]
         return size * (self.cycle.ahead(np.arange(len(shocks)), 1)[:, 0] if self.cycle else 1)
 
     def quantile(self, scores: Floats) -> Floats:
@@ -80,7 +85,7 @@ def fit_bands(
     size to a series that has few errors of its own.
     """
     counts = (~np.isnan(errors)).sum(axis=0)
-    steps = max(np.count_nonzero(counts.max(axis=1) >= _FEWEST_ERRORS), 1)
+    steps = max(int(np.sum(counts.max(axis=1) >= _FEWEST_ERRORS)), 1)
     errors, counts, n = errors[:, :steps], counts[:steps], len(errors)
     first_row = origin - n + lead - 1
     firsts = np.full((origin + lead - 1, errors.shape[2]), np.nan)
@@ -93,17 +98,18 @@ def fit_bands(
 
     usual = robust.usual_size(errors[:, 0])
     recent = track(errors[: n - lead + 1, 0], usual)
-    known_then = recent[(np.arange(n) - lead + 1).clip(0)]
-    calm = np.abs(errors) / _volatility(pooled(known_then, usual > 0), steps)
+    known_then = pooled(recent[(np.arange(n) - lead + 1).clip(0)], usual > 0)
+    trust = trust_in(known_then, errors[:, 0], usual)
+    calm = np.abs(errors) / _volatility(known_then, trust, steps)
     size = _smoothed(robust.usual_size(calm), counts, robust.usual_size(firsts))
     widened = size * (1 + 1.5 / np.maximum(counts, 1))  # about as Student's law widens the normal
     ratios = _ratios(calm / np.where(size > 0, size, np.nan))
-    return Bands(widened, _growth(size), ratios, usual, recent[-1], cycle, origin + lead - 1)
+    return Bands(widened, _growth(size), ratios, usual, recent[-1], trust, cycle, origin + lead - 1)
 
 
-def _volatility(recent: Floats, steps: int) -> Floats:
+def _volatility(recent: Floats, first: float, steps: int) -> Floats:
     """(n, steps, k) factors, from (n, k) volatilities that fade back to the usual."""
-    trust = _TRUST * _TRUST_DECAY ** np.arange(steps)[:, None]
+    trust = first * _TRUST_DECAY ** np.arange(steps)[:, None]
     return 1 - trust + trust * recent[:, None]
 
 
@@ -113,9 +119,9 @@ def _smoothed(size: Floats, counts: Floats, fallback: Floats) -> Floats:
     logs = np.log(np.where(has_size, size, np.nan))
     rises = robust.mean(np.diff(logs, axis=0).T)
     pattern = np.r_[0, rises.cumsum()][:, None]
-    level = robust.mean(logs - pattern)
+    level = robust.moving_mean(logs - pattern, 0)  # so that a step does not depend on later ones
     reference = np.log(np.where(fallback > 0, fallback, np.nan))
-    prior = reference + robust.mean(np.where(has_size[0], level - reference, np.nan))
+    prior = reference + robust.mean(np.where(has_size[0], level[0] - reference, np.nan))
     share = np.where(has_size[0], counts[0] / (counts[0] + 8), 0)
     smooth = np.exp(pattern + share * level + (1 - share) * prior)
     own = np.where(has_size, 0.5 * counts / (counts + 2), 0)
@@ -126,8 +132,10 @@ def _growth(size: Floats) -> Floats:
     middle = len(size) // 2
     if not middle:
         return np.full(size.shape[1], 0.5)  # a random walk's
-    rise = np.log(np.maximum(size[-1], 1e-300) / np.maximum(size[middle - 1], 1e-300))
-    return (rise / np.log(len(size) / middle)).clip(0, 1)
+    logs = np.log(np.maximum(size, 1e-300))
+    late = (logs[-1] - logs[middle - 1]) / np.log(len(size) / middle)
+    # The last steps' errors overlap most, so a pause in their growth is not wholly believed.
+    return np.maximum(late, 0.7 * (logs[-1] - logs[0]) / np.log(len(size))).clip(0, 1)
 
 
 def _ratios(relative: Floats) -> Floats:

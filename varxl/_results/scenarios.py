@@ -12,6 +12,8 @@ from varxl._data.dataset import Dataset, Table
 from varxl._data.ragged import placed
 from varxl._process.gaussian import Contradiction
 
+_SLACK = 0.01  # of a series' size; a blend's own forecasts keep a sum only roughly
+
 
 def given_values(
     data: Dataset, given: Table, steps: int, x_names: pd.Index | None = None
@@ -22,7 +24,7 @@ def given_values(
         raise ValueError(f"given has {listing(of_x)}, of x; pass such values as x_future")
     rows = len(data)
     values = placed(data, given, "given", rows, refuse_early=True)
-    outside = ~np.isnan(values).all(axis=1)
+    outside = np.isfinite(values).sum(axis=1) > 0
     outside[rows : rows + steps] = False
     if outside.any():
         dates, row = data.calendar.extended(len(values) - rows + steps).dates, int(outside.argmax())
@@ -34,7 +36,26 @@ def given_values(
         )
     result = np.full((steps, values.shape[1]), np.nan)
     result[: len(values) - rows] = values[rows : rows + steps]
+    with naming_contradictions(data, steps):
+        _check_identities(data.y, result)
     return result
+
+
+def _check_identities(past: Floats, given: Floats) -> None:
+    """Refuse values that break a sum or an equality which held exactly in every past row."""
+    for step in np.flatnonzero(np.isfinite(given).any(axis=1)):
+        columns = np.flatnonzero(np.isfinite(given[step]))
+        rows = past[:, columns][np.isfinite(past[:, columns]).all(axis=1)]
+        if len(rows) < 2 * len(columns) + 2:
+            continue
+        size = np.abs(rows).max(axis=0) + 1e-300
+        rows, wanted = (rows - rows[0]) / size, (given[step, columns] - rows[0]) / size
+        squares, axes = np.linalg.eigh(rows.T @ rows / len(rows))
+        fixed = axes[:, squares < 1e-15 * max(squares[-1], 1e-9)]
+        if (broken := np.abs(fixed @ (fixed.T @ wanted)) > _SLACK).any():
+            cells = np.zeros(given.shape, dtype=bool)
+            cells[step, columns[broken]] = True
+            raise Contradiction(cells)
 
 
 @contextmanager
@@ -46,6 +67,6 @@ def naming_contradictions(data: Dataset, steps: int) -> Iterator[None]:
         dates = data.calendar.ahead(steps)
         cells = [f"{data.names[j]} at {show(dates[i])}" for i, j in np.argwhere(error.args[0])]
         raise ValueError(
-            f"the given values {listing(cells)} contradict each other or the data: the model holds "
-            "them together, as it does a constant or a repeated series. Leave one of them free"
+            f"the given values {listing(cells)} contradict each other or the data: the past held "
+            "them together, as it did a constant, a repeated series or a sum. Leave one free"
         ) from None

@@ -108,6 +108,21 @@ class PastErrors(Spread):
         return replace(self, centre=centre, errors=errors, are_logs=tuple(logs))
 
 
+@dataclass(frozen=True, eq=False)
+class DirectErrors(PastErrors):
+    """The errors of a fit for each step, each of which gets the bands that its fit would give."""
+
+    def bounds(self, level: float) -> tuple[Floats, Floats]:
+        if self.in_levels:
+            return super().bounds(level)
+        steps = [
+            PastErrors(self.centre[[i]], self.errors[:, [i]], self.period, i + 1).bounds(level)
+            for i in range(len(self.centre))
+        ]
+        lower, upper = np.concatenate(steps, axis=1)
+        return lower, upper
+
+
 class Paths(Spread):
     """A spread that joint paths can be drawn from."""
 
@@ -140,7 +155,7 @@ class _Undone(Spread):
 
 @dataclass(frozen=True, eq=False)
 class Outlook(Paths):
-    """Each cell has the size and the shape that past errors gave; the process ties them together."""
+    """Each cell has the size and shape that past errors gave; the process ties them together."""
 
     centre: Floats
     size: Floats

@@ -10,6 +10,7 @@ from varxl._data import robust
 _RATE = 1 / 8
 _WILD, _WILDEST = 3, 15  # times the usual error
 _WILD_DECAY = 0.6
+_PRIOR_TRUST, _PRIOR_WEIGHT = 0.8, 10
 _PANEL_SHARE = 0.4
 _FEWEST_CYCLES = 3
 
@@ -77,6 +78,14 @@ def pooled(excess: Floats, moves: Booleans) -> Floats:
     return (1 - _PANEL_SHARE) * volatility + _PANEL_SHARE * panel
 
 
+def trust_in(volatility: Floats, shocks: Floats, usual: Floats) -> float:
+    """How far (n, k) volatilities foretold the size of the next shocks: a slope, shrunk to a prior."""
+    sizes = np.minimum(np.abs(shocks) / np.where(usual > 0, usual, np.nan), _WILDEST)
+    excess = np.nan_to_num((volatility - 1) * np.sign(sizes + 1))
+    fit = (excess * np.nan_to_num(sizes - robust.mean(sizes))).sum() + _PRIOR_WEIGHT * _PRIOR_TRUST
+    return float(np.clip(fit / ((excess**2).sum() + _PRIOR_WEIGHT), 0, _PRIOR_TRUST))
+
+
 def _phases(rows: Integers, period: float) -> Integers:
     return (rows % period * (round(period) / period) + 1e-9).astype(np.intp) % round(period)
 
@@ -88,7 +97,7 @@ def _credible_means(values: Floats, phases: Integers, count: int) -> Floats:
     np.add.at(totals, phases, np.where(known, values, 0))
     np.add.at(counts, phases, known)
     reach = range(-(count // 25), count // 25 + 1)
-    totals, counts = (sum(np.roll(part, by, axis=0) for by in reach) for part in (totals, counts))
+    totals, counts = np.sum([np.roll([totals, counts], by, axis=1) for by in reach], axis=0)
     means = totals / np.maximum(counts, 1)
     noise = robust.mean(values**2) / np.maximum(np.mean(counts, axis=0), 1)
     return means * (1 - 1.5 * noise / np.maximum(means.var(axis=0), 1e-300)).clip(0)

@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from varxl._common import Floats, check_count
 from varxl._process.process import spectral_radius
@@ -67,5 +66,7 @@ def _coefficients(number: int) -> tuple[Floats, Floats]:
 
 def _scaled(coef: Floats) -> Floats:
     """One factor for all lags, so that equal sizes stay equal."""
+    from scipy.optimize import brentq  # slow to import, and needed nowhere else
+
     factor = brentq(lambda c: spectral_radius(c * coef[:, _ENDOGENOUS]) - _RADIUS, 0, 10)
     return coef * float(factor)

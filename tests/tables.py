@@ -1,0 +1,47 @@
+"""Seeded tables of the kinds that people have."""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+
+def months(rows, start="2005-01"):
+    return pd.period_range(start, periods=rows, freq="M")
+
+
+def autoregressive(rng, shape, slope=0.6, common=0.0):
+    """Stationary series whose unit shocks have the correlation `common`."""
+    shocks = rng.standard_normal(shape) * np.sqrt(1 - common)
+    shocks += rng.standard_normal((shape[0], 1)) * np.sqrt(common)
+    return lfilter([1], [1, -slope], shocks, axis=0)
+
+
+def economy(rows=120, seed=0):
+    """A seasonal series that grows, a random walk, a stationary one, and sparse counts."""
+    rng, t = np.random.default_rng(seed), np.arange(rows)
+    shocks = autoregressive(rng, (rows, 3), 0, 0.5)
+    columns = {
+        "sales": 50 * np.exp(0.02 * t + 0.3 * np.sin(t * np.pi / 6) + 0.05 * shocks[:, 0]),
+        "rate": shocks[:, 1].cumsum() - 3,
+        "gap": lfilter([1], [1, -0.6], shocks[:, 2]),
+        "claims": rng.poisson(0.8, rows),
+    }
+    return pd.DataFrame(columns, months(rows), dtype=float)
+
+
+def ragged(rows=120, seed=0):
+    """The same, with a late start, holes and a ragged end."""
+    table = economy(rows, seed)
+    table.iloc[:25, 1] = table.iloc[[60, 61, rows - 5], 0] = table.iloc[-2:, 2] = np.nan
+    return table
+
+
+def quarters_and_months(quarters=80, seed=0):
+    """Monthly growth rates, and the quarterly growth of the mean of their factor's level."""
+    rng = np.random.default_rng(seed)
+    factor = autoregressive(rng, (3 * quarters, 1), 0.4)
+    x = pd.DataFrame(factor + 0.3 * rng.standard_normal((3 * quarters, 4)), months(3 * quarters))
+    level = factor.cumsum().reshape(-1, 3).mean(axis=1)
+    growth = np.diff(level, prepend=0) + 0.2 * rng.standard_normal(quarters)
+    dates = pd.period_range("2005Q1", periods=quarters, freq="Q")
+    return pd.DataFrame({"gdp": growth}, dates), x.add_prefix("m")
