@@ -9,7 +9,7 @@ export VARXL_DATA
 endif
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint docs bench adelie paper clean
+.PHONY: demo test lint docs bench adelie paper league clean
 
 demo: .venv/has-demo
 	$(BIN)/varxl demo
@@ -37,6 +37,9 @@ adelie:
 
 paper: .venv/has-compare
 	$(BIN)/python replication/run.py $(PARTS)
+
+league: .venv/has-demo
+	$(BIN)/python replication/forecaster.py $(PARTS)
 
 clean:
 	rm -rf .venv .venv-adelie build dist site *.egg-info varxl/_solvers/*.so

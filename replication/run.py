@@ -124,11 +124,16 @@ def covers(model, y, x, origin, horizon):
     return (interval.lower.to_numpy() <= actual) & (actual <= interval.upper.to_numpy())
 
 
+def run_parts(parts):
+    """Run those named on the command line, or all."""
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"Unknown: {', '.join(unknown)}. The parts are {', '.join(parts)}.")
+    for name in sys.argv[1:] or parts:
+        parts[name]()
+
+
 PARTS = {part.__name__: part for part in (scenarios, us, minnesota, small, auto, coverage)}
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        sys.exit(f"Unknown: {', '.join(unknown)}. The parts are {', '.join(PARTS)}.")
     with joblib.parallel_config(n_jobs=-1):
-        for name in sys.argv[1:] or list(PARTS)[:-1]:
-            PARTS[name]()
+        run_parts(PARTS)

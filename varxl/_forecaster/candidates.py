@@ -25,6 +25,7 @@ from varxl._process.paths import iterate
 
 _STAGES = 4  # how often the weights behind the past errors are renewed
 _PANEL_SHARE = 0.6  # of a candidate's score
+_MOST_SELECTED = 25  # predictors in an equation
 _MOST_CROSS_LAGS = 4
 _PREDICTORS = 256  # among many series, older lags of the others add little but time
 
@@ -96,6 +97,9 @@ def try_view(
         tried = np.r_[tried, pending]
         *blocks, cross = (np.concatenate(parts) for parts in zip(*results, strict=True))
         forecasts = np.concatenate(blocks, axis=1)
+        used = np.count_nonzero(cross[-len(pending) :], axis=(1, 2)) / k
+        # A sparse fit that has lost its sparsity is slow, and the ridge's business.
+        pending = pending[(used <= _MOST_SELECTED) | (2 * used >= k * q)]
         pending = _deeper(forecasts[:, :, 0] - actual[:, 0], tried, pending, family.paths)
 
     # The first step tells candidates of one view apart best: its errors do not overlap.

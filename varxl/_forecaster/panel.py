@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from varxl._common import Floats, Integers
+from varxl._common import Floats, Integers, listing
 from varxl._data import robust
 from varxl._data.dataset import Dataset
 from varxl._data.periods import rows_within
@@ -21,6 +21,7 @@ from varxl._results.scenarios import naming_contradictions
 from varxl._results.spreads import Outlook
 
 _SOURCE_DRAWS = 400
+_FARTHEST = 200_000  # rows that a source is ever continued by
 
 Scenario = Mapping["Panel", Floats]  # each panel's next rows on its modelled scale; NaN is free
 
@@ -184,7 +185,8 @@ def reach(panel: Panel, other: Dataset, rows: int, scenario: Scenario) -> Reach:
     """Continue a panel over the first rows of `other`."""
     known, extra = len(panel.data), 8
     while (owner := rows_within(other.calendar, panel.data.calendar, extra))[-1] < rows:
-        extra *= 4
+        if (extra := 4 * extra) > _FARTHEST:
+            raise ValueError(f"{listing(panel.data.names)} ended too long before y; leave it out")
     steps = int((owner < rows).sum()) - known
     if steps <= 0:
         return Reach(panel, Source(panel.history(), owner[:known]), None)

@@ -79,7 +79,7 @@ def pooled(excess: Floats, moves: Booleans) -> Floats:
 
 
 def trust_in(volatility: Floats, shocks: Floats, usual: Floats) -> float:
-    """How far (n, k) volatilities foretold the size of the next shocks: a slope, shrunk to a prior."""
+    """How far (n, k) volatilities foretold the next shocks' size: a slope, shrunk to a prior."""
     sizes = np.minimum(np.abs(shocks) / np.where(usual > 0, usual, np.nan), _WILDEST)
     excess = np.nan_to_num((volatility - 1) * np.sign(sizes + 1))
     fit = (excess * np.nan_to_num(sizes - robust.mean(sizes))).sum() + _PRIOR_WEIGHT * _PRIOR_TRUST

@@ -1,0 +1,180 @@
+"""Forecaster on real panels, as Markdown tables: `python forecaster.py [PART ...]`."""
+
+import sys
+import time
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from unittest import mock
+
+import joblib
+import numpy as np
+import pandas as pd
+from run import run_parts, show
+
+import varxl
+from varxl._forecaster import candidates, training, views
+from varxl._results import bands
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "asv_bench"))
+from benchmarks import league
+
+
+def relative_scores(forecast=None, model=None):
+    """By panel, the geometric means over series of the scores over those of ETS; and coverage."""
+    peers = pd.read_csv(league.folder() / "peers.csv", dtype={"series": str})
+    peers, rows = peers.set_index(["model", "panel", "series"]).sort_index(), {}
+    for name, panel in league.panels().items():
+        own = peers.loc[model, name] if model else panel.scores(panel.run(forecast)[0])
+        ratios = np.log(own / peers.loc["ets", name])[["error", "interval"]]
+        rows[name] = [*np.exp(ratios.mean(skipna=False)), own["coverage"].mean()]
+    table = pd.DataFrame(rows, ["error", "interval", "coverage"]).T
+    table.loc["all"] = [*np.exp(np.log(table.iloc[:, :2]).mean()), table["coverage"].mean()]
+    return table
+
+
+def scores():
+    table = relative_scores(league.ours())
+    for peer in pd.read_csv(league.folder() / "peers.csv")["model"].unique():
+        if peer in ("theta", "bvar"):
+            table = table.join(relative_scores(model=peer).iloc[:, :2].add_prefix(f"{peer} "))
+    show("The league, relative to ETS", table.map("{:.3f}".format))
+
+
+def _unweighted(rest, known, limit):
+    return np.ones(len(rest)), known * 1.0
+
+
+def _unclipped(view, seen):
+    return seen.rest
+
+
+def _equal(paths, actual, steps, sharpness, prior=1.0):
+    return candidates.combine(paths, actual, steps, 0, prior)
+
+
+_VARIANTS = {
+    "as it is": ({}, []),
+    "no clipping or row weights": (
+        {},
+        [(candidates, "weigh", _unweighted), (views.View, "clipped", _unclipped)],
+    ),
+    "only the view about the mean": ({}, [(training, "KINDS", ["mean"])]),
+    "no seasons": ({"season": False}, []),
+    "no logs or roots": ({"logs": False}, []),
+    "views not weighed by validation": ({}, [(training, "combine", _equal)]),
+    "no other series": (
+        {"penalties": "basic"},
+        [(varxl._forecaster.paths, "_SHARES", np.array([1e3]))],
+    ),
+    "no recent volatility": ({}, [(bands, "trust_in", lambda *_: 0.0)]),
+    "no seasonal volatility": ({}, [(bands, "find_cycle", lambda *_: None)]),
+    **{
+        f"penalties={name!r}": ({"penalties": name}, [])
+        for name in (
+            "minnesota_ridge",
+            "basic",
+            "own_other",
+            "lag",
+            "sparse_own_other",
+            "hlag_own_other",
+        )
+    },
+}
+
+
+def _variant(name):
+    settings, patches = _VARIANTS[name]
+    with ExitStack() as stack:
+        for patch in patches:
+            stack.enter_context(mock.patch.object(*patch))
+        start = time.process_time()
+        return [
+            *relative_scores(league.ours(**settings)).loc["all"][:2],
+            time.process_time() - start,
+        ]
+
+
+def parts():
+    """What each part is worth, by leaving it out."""
+    with joblib.parallel_config("multiprocessing"):  # the patches need a process each
+        found = np.array(joblib.Parallel(-1)(map(joblib.delayed(_variant), _VARIANTS)))
+    table = pd.DataFrame(found / found[0] - 1, list(_VARIANTS), ["error", "interval", "time"])
+    show("The league's scores, against those of the whole", table[1:].map("{:+.1%}".format))
+
+
+def _factor_model(monthly, quarterly=None):
+    from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
+
+    model = DynamicFactorMQ(monthly, endog_quarterly=quarterly, factors=1, factor_multiplicities=4)
+    return model.fit(disp=False, maxiter=100)
+
+
+def _ragged_at(known, rival):
+    warnings.simplefilter("ignore")
+    actual, rows = known.iloc[-1], []
+    blind = varxl.Forecaster().forecast(known[:-1]).iloc[0]
+    for first in range(3):
+        hidden, names = known.copy(), known.columns[first::3]
+        hidden.loc[hidden.index[-1], names] = np.nan
+        result = varxl.Forecaster().fit(hidden).filled_interval()
+        theirs = rival.apply(hidden, retain_standardization=True).predict(
+            information_set="filtered"
+        )
+        errors = [each - actual for each in (result.forecast.iloc[-1], blind, theirs.iloc[-1])]
+        covers = (result.lower.iloc[-1] <= actual) & (actual <= result.upper.iloc[-1])
+        rows.append(
+            pd.concat([*map(abs, errors), covers * 1.0], axis=1, keys=range(4))
+            .loc[names]
+            .assign(first=first)
+        )
+    return pd.concat(rows)
+
+
+def ragged():
+    """Hide a third of the last row, at 30 origins."""
+    table = league.panels()["us_monthly"].table.to_period("M")
+    ends = len(table) - 7 * np.arange(30)
+    rival = _factor_model(table[: ends[-1] - 1])
+    means = pd.concat(_ragged_at(table[:end], rival) for end in ends).groupby(level=0).mean()
+    ratios = np.exp(np.log(means[[1, 2]].rdiv(means[0], axis=0)).groupby(means["first"]).mean())
+    ratios.columns = ["over the blind forecast's", "over DynamicFactorMQ's"]
+    ratios["coverage"] = means.groupby("first")[3].mean()
+    ratios.index = [f"columns {first}, {first + 3}, …" for first in range(3)]
+    show("The absolute error of filled cells", ratios.map("{:.3f}".format))
+
+
+def nowcasts():
+    """Of GDP growth, with one, two and three months of its quarter published."""
+    panels = league.panels()
+    monthly, gdp = (
+        panels["us_monthly"].table.to_period("M"),
+        panels["us_quarterly"].table[["GDPC1"]].to_period("Q"),
+    )
+    rival, table = _factor_model(monthly[:"2004-12"], gdp[:"2004Q4"]), pd.DataFrame(dtype=str)
+    for title, quarters in (("2005–2019", gdp["2005Q1":"2019Q4"]), ("2021 on", gdp["2021Q1":])):
+        for months in (1, 2, 3):
+            errors = []
+            for quarter, actual in quarters["GDPC1"].items():
+                y, x = gdp[: quarter - 1], monthly[: quarter.asfreq("M", "start") + months - 1]
+                end = quarter.asfreq("M", "end")
+                theirs = rival.apply(x, endog_quarterly=y, retain_standardization=True)
+                made = (
+                    varxl.Forecaster().forecast(y, x).iloc[0, 0],
+                    theirs.predict(end, end, information_set="filtered")["GDPC1"].iloc[0],
+                )
+                errors.append(np.array(made) - actual)
+            for name, error in zip(
+                ("Forecaster", "DynamicFactorMQ"),
+                np.sqrt(np.mean(np.square(errors), axis=0)),
+                strict=True,
+            ):
+                table.loc[f"{name}, {title}", f"{months} known"] = f"{error:.5f}"
+    show("The root mean square error of GDP nowcasts", table)
+
+
+PARTS = {part.__name__: part for part in (scores, parts, ragged, nowcasts)}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    run_parts(PARTS)
