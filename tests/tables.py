@@ -1,6 +1,9 @@
 """Seeded tables of the kinds that people have."""
 
+import io
+
 import numpy as np
+import openpyxl
 import pandas as pd
 from scipy.signal import lfilter
 
@@ -45,3 +48,13 @@ def quarters_and_months(quarters=80, seed=0):
     growth = np.diff(level, prepend=0) + 0.2 * rng.standard_normal(quarters)
     dates = pd.period_range("2005Q1", periods=quarters, freq="Q")
     return pd.DataFrame({"gdp": growth}, dates), x.add_prefix("m")
+
+
+def workbook(*sheets):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for number, rows in enumerate(sheets):
+        page = book.create_sheet(f"page {number}")
+        for row in rows:
+            page.append(row)
+    book.save(content)
+    return content.getvalue()

@@ -199,3 +199,45 @@ def test_a_missing_extra_gives_the_command(module, arguments, run, monkeypatch):
     status, _, err = run(*arguments, "data.csv")
     assert status == 1
     assert f"pip install {module.split('.')[0]}" in err
+
+
+@pytest.mark.parametrize(
+    ("options", "model"),
+    [([], varxl.Forecaster()), (["--penalty", "lag", "--no-x"], varxl.VARXL(4, penalty="lag"))],
+)
+def test_a_saved_fit_goes_on_with_newer_data(options, model, run, y, x):
+    saving = run(
+        "forecast",
+        "data.csv",
+        "-y",
+        "gdp,cpi,rate",
+        *options,
+        "--end",
+        2013,
+        "--save",
+        "m.varxl",
+        "-o",
+        "-",
+    )
+    assert (
+        run("forecast", "data.csv", "--load", "m.varxl", "--end", 2013, "-o", "-")[1] == saving[1]
+    )
+    if options:
+        expected = model.fit(y[:56]).forecast_interval(4, y=y)
+    else:
+        expected = model.fit(y[:56], x[:56]).update(y, x).forecast_interval(4)
+    np.testing.assert_allclose(
+        read(run("forecast", "data.csv", "--load", "m.varxl", "-o", "-")[1]), expected.to_frame()
+    )
+    assert "its own model" in run("forecast", "data.csv", "--load", "m.varxl", "-p", 2)[2]
+
+
+@pytest.mark.parametrize("options", [[], ["--penalty", "basic"]])
+@pytest.mark.parametrize("holiday", ["2021-04-02,.,.", ""])
+def test_trading_days_with_holidays(options, holiday, run, tmp_path):
+    days = pd.bdate_range("2021-02-01", "2021-04-09").strftime("%Y-%m-%d")
+    rows = [
+        holiday if day == "2021-04-02" else f"{day},{i % 3},{i % 7}" for i, day in enumerate(days)
+    ]
+    (tmp_path / "d.csv").write_text("\n".join(["observation_date,a,b", *rows]))
+    assert read(run("forecast", "d.csv", *options, "-o", "-")[1]).index[0] == ("2021-04-12", "a")

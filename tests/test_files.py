@@ -5,11 +5,11 @@ import io
 import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from tables import workbook
 
 import varxl
 
@@ -66,16 +66,6 @@ def test_any_form_reads_back(read, data):
         csv.writer(text, **style).writerows(lines)
         content = text.getvalue().encode(encoding)
     pd.testing.assert_frame_equal(read(content), pd.DataFrame(values, dates, names))
-
-
-def workbook(*sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for number, rows in enumerate(sheets):
-        page = book.create_sheet(f"page {number}")
-        for row in rows:
-            page.append(row)
-    book.save(content)
-    return content.getvalue()
 
 
 def test_a_workbook_with_typed_cells_and_several_sheets(read):
@@ -161,7 +151,9 @@ def test_notes_and_units_are_left_out_aloud(read):
     with pytest.warns(varxl.DataWarning) as caught:
         table = read("date,a,b\n,bn,%\n2000,1,2\n2001,3,4\nSource: ours\n")
     assert table.to_dict("list") == {"a": [1, 3], "b": [2, 4]}
-    assert len(caught) == 2
+    assert len(caught) == 1
+    assert "line 2 was taken for units" in str(caught[0].message)
+    assert "notes from line 5" in str(caught[0].message)
 
 
 def test_the_size_limit(tmp_path, read, monkeypatch):

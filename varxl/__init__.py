@@ -7,6 +7,7 @@ from varxl._data.trim import Trimmed, trim
 from varxl._driver.selection import Selection
 from varxl._evaluation.backtest import Backtest, backtest
 from varxl._evaluation.compare import Comparison, compare
+from varxl._files.fits import load
 from varxl._files.reader import read_table
 from varxl._forecaster.fit import ForecasterFit
 from varxl._forecaster.model import Forecaster
@@ -23,6 +24,7 @@ from varxl._penalties.registry import get_penalty, list_penalties
 from varxl._results.fit import Fit
 from varxl._results.intervals import Interval
 from varxl._results.levels import to_levels
+from varxl._results.long import to_long
 from varxl._results.path import Path
 from varxl._results.responses import Responses
 from varxl._results.spreads import Surprise
@@ -62,6 +64,7 @@ __all__ = [
     "get_penalty",
     "hookimpl",
     "list_penalties",
+    "load",
     "plot",
     "read_table",
     "simulate",
@@ -69,5 +72,6 @@ __all__ = [
     "standard_models",
     "testing",
     "to_levels",
+    "to_long",
     "trim",
 ]

@@ -13,6 +13,7 @@ from pandas.api.types import is_list_like
 
 from varxl._common import MOST_PANELS, check_number, import_extra, suggestion
 from varxl._data.calendar import make_calendar
+from varxl._data.frames import as_frame
 from varxl._evaluation.backtest import Backtest
 from varxl._evaluation.compare import Comparison
 from varxl._forecaster.fit import ForecasterFit, overview_of
@@ -147,7 +148,8 @@ def forecast(
     fan = _fan(result, levels) if isinstance(result, Interval) else []
     estimates = estimates_behind(result) if isinstance(result, Interval) else None
     if history is not None:
-        calendar, order = make_calendar(history.index, "history")
+        history = as_frame(history, "history")
+        calendar, order = make_calendar(history.index, "history", may_skip=True)
         history = history.iloc[order].set_axis(calendar.dates).dropna(how="all")
         history = history.tail(max(5 * len(point), 24))
     for panel, name in zip(panels, names, strict=True):

@@ -1,15 +1,15 @@
 """The command that forecasts a file."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
+import numpy as np
 import pandas as pd
 
 import varxl
-from varxl._cli.inputs import Inputs, input_options, load
+from varxl._cli import making
+from varxl._cli.inputs import Inputs, input_options, load, spelling
 from varxl._cli.output import (
     TARGET,
     check_targets,
@@ -21,23 +21,16 @@ from varxl._cli.output import (
     say,
 )
 from varxl._common import MOST_PANELS
-from varxl._data.calendar import show
-from varxl._data.dataset import make_dataset
-from varxl._data.transforms import completed_levels
+from varxl._data.calendar import is_dated, show
+from varxl._data.transforms import CODES, completed_levels
+from varxl._files.fits import load_with_units
+from varxl._forecaster import fit as whole_fits
 from varxl._forecaster.fit import state_of
 from varxl._forecaster.summary import overview
-from varxl._models.regression import Regression, direct_interval
+from varxl._results import fit as single_fits
 
 _SOURCE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _MOST_ESTIMATES = 60
-
-
-class _Made(NamedTuple):
-    """Forecasts in the units that were modelled."""
-
-    result: varxl.Interval
-    baseline: pd.DataFrame | None = None
-    fit: varxl.ForecasterFit | None = None
 
 
 @click.command()
@@ -62,6 +55,8 @@ class _Made(NamedTuple):
 @click.option("--given", type=_SOURCE, help="A scenario: future values of some series.")
 @click.option("--summary", is_flag=True, help="Say what was done to each series.")
 @click.option("--filled", type=TARGET, help="Write the estimates of empty cells here, as CSV.")
+@click.option("--save", type=TARGET, help="Keep the fit in this file.")
+@click.option("--load", "saved", type=_SOURCE, help="Use this saved fit on the newer data in FILE.")
 @output_option
 @plot_option
 @jobs_option
@@ -73,113 +68,110 @@ def forecast(
     given: Path | None,
     summary: bool,
     filled: Path | None,
+    save: Path | None,
+    saved: Path | None,
     output: Path | None,
     plot: Path | None,
     jobs: int,
     **reading: Any,
 ) -> None:
     """Forecast the series in FILE, with intervals."""
-    check_targets([reading["file"], reading["x_file"], given], [output, filled], plot)
+    check_targets([reading["file"], reading["x_file"], given], [output, filled, save], plot)
+    check_targets([saved], [output, filled], plot)
     if penalty is None and reading["x_lags"] is not None:
         penalty = "auto"  # only the regression models have lags of x to set
-    if penalty is not None and (summary or filled):
-        raise click.UsageError("--summary and --filled cannot go with --penalty or --x-lags")
-    if penalty is None and levels and reading["transform"] is None:
+    earlier = None if saved is None else _resume(saved, penalty, reading)
+    is_automatic = penalty is None and not isinstance(earlier, varxl.Fit)
+    if not is_automatic and (summary or filled):
+        raise click.UsageError("--summary and --filled are for the default model alone")
+    if is_automatic and levels and reading["transform"] is None:
         reading["transform"] = False  # Forecaster finds the logs and the differences itself
-    inputs = load(**reading, keep_gaps=penalty is None)
-    undoes = levels and inputs.levels is not None
-    if given is not None and undoes:
+    inputs = load(**reading, keep_gaps=is_automatic)
+    if given is not None and levels and inputs.levels is not None:
         raise click.UsageError(
-            "--given needs the modelled units; add --no-transform for levels, or --no-levels"
+            "--given needs the modelled units; add --no-transform or --no-levels"
         )
-    scenario = None if given is None else _scenario(given, reading)
-    if penalty is None:
-        made = _automatic(inputs, steps, coverage, scenario, jobs)
+    wanted = making.Wanted(
+        steps, coverage, None if given is None else _scenario(given, inputs.y, reading)
+    )
+    if earlier is not None:
+        made = making.resumed(earlier, inputs, wanted)
+    elif penalty is None:
+        made = making.automatic(inputs, wanted, jobs)
     else:
-        made = _direct(inputs, penalty, steps, coverage, scenario, jobs)
+        made = making.penalized(inputs, penalty, wanted, jobs, needs_fit=bool(given or save))
 
-    result, history, others = made.result, inputs.y, {}
-    units = "transformed units" if inputs.levels is not None else "the file's units"
-    if made.fit is not None:
-        for line in (
-            made.fit.summary().splitlines()[1:] if summary else overview(state_of(made.fit))
-        ):
-            say(line)
-        estimates = _estimates(made.fit, inputs.y, coverage)
-        _say_estimates(estimates, units)
+    others = {}
+    if isinstance(made.fit, varxl.ForecasterFit):
+        estimates = _report(made.fit, summary, coverage)
         others = {} if filled is None else {filled: csv_bytes(estimates)}
-    if undoes and inputs.levels is not None:
-        past = inputs.levels
-        if made.fit is not None:
-            past = completed_levels(
-                past, made.fit.filled.loc[: inputs.y.dropna(how="all").index[-1]]
-            )
-        result, units = (
-            varxl.to_levels(result, past, inputs.levels.attrs["transform_codes"]),
-            "levels",
-        )
-        history = inputs.levels.loc[inputs.y.index]
-    if result.surprise is not None:
+    if save is not None:
+        module: Any = whole_fits if is_automatic else single_fits
+        others[save] = module.file_of(made.fit, inputs.levels is not None)
+    result, history = _in_output_units(made, inputs, levels)
+    table = result.to_frame().rename_axis(["date", "series"])
+    if made.baseline is not None:
         say(str(result.surprise))
-    kind = "direct " * (made.fit is None and given is None)
-    say(f"{kind}forecasts in {units}, with {coverage * 100:g}% intervals")
+        table["baseline"] = made.baseline.to_numpy().ravel()
     axes = None
     if plot is not None:
         if result.forecast.shape[1] > MOST_PANELS:
             say(f"the plot shows the first {MOST_PANELS} series")
         names = list(result.forecast.columns[:MOST_PANELS])
         axes = varxl.plot.forecast(result, history, names, baseline=made.baseline)
-    table = result.to_frame().rename_axis(["date", "series"])
-    if made.baseline is not None:
-        table["baseline"] = made.baseline.to_numpy().ravel()
     deliver(table.dropna(subset="forecast"), output, plot, axes, others)
 
 
-def _automatic(
-    inputs: Inputs, steps: int, level: float, given: pd.DataFrame | None, jobs: int
-) -> _Made:
-    fit = varxl.Forecaster(lags=inputs.p, n_jobs=jobs).fit(inputs.y, inputs.x)
-    result = fit.forecast_interval(steps, level=level, given=given)
-    return _Made(result, None if given is None else fit.forecast(steps), fit)
+def _resume(path: Path, penalty: str | None, reading: dict[str, Any]) -> making.AnyFit:
+    """Load a fit, and set the options that it has settled."""
+    fit, transformed = load_with_units(path)
+    if penalty or reading["lags"] is not None or reading["y"] or reading["x"] or reading["no_x"]:
+        raise click.UsageError("a saved fit has its own model and series; leave those options out")
+    y, x = making.series_of(fit)
+    reading.update(y=y, x=x, no_x=not x, transform=transformed or bool(reading["transform"]))
+    if isinstance(fit, varxl.Fit):
+        reading["lags"] = fit.layout.p
+    say(f"using the saved fit of {fit.model!r}")
+    return fit
 
 
-def _direct(
-    inputs: Inputs, penalty: str, steps: int, level: float, given: pd.DataFrame | None, jobs: int
-) -> _Made:
-    assert inputs.p is not None
-    make: Callable[..., Regression] = (
-        varxl.AutoVARXL if penalty == "auto" else partial(varxl.VARXL, penalty=penalty)
-    )
-    model = make(inputs.p, s=inputs.s, n_jobs=jobs)
-    if given is not None:
-        if inputs.x is not None:
-            raise click.UsageError("--given with --penalty would need future x; add --no-x")
-        fit = model.fit(inputs.y)
-        return _Made(fit.forecast_interval(steps, level=level, given=given), fit.forecast(steps))
-    result, chosen = direct_interval(model, make_dataset(inputs.y, inputs.x), steps, level, None)
-    for step, choice in enumerate(chosen, 1):
-        say(f"step {step}: {type(model).__name__ if penalty == 'auto' else penalty} chose {choice}")
-    return _Made(result)
+def _in_output_units(
+    made: making.Made, inputs: Inputs, levels: bool
+) -> tuple[varxl.Interval, pd.DataFrame]:
+    """The forecasts and their past, with a file's codes undone if that is wanted."""
+    result, history, past = made.result, inputs.y, inputs.levels
+    units = "the file's units" if past is None else "levels" if levels else "transformed units"
+    if levels and past is not None:
+        history, codes = past.loc[inputs.y.index], past.attrs[CODES]
+        if isinstance(made.fit, varxl.ForecasterFit):
+            past = completed_levels(
+                past, made.fit.filled.loc[: inputs.y.dropna(how="all").index[-1]]
+            )
+        result = varxl.to_levels(result, past, codes)
+    kind = "direct " * (made.fit is None)
+    say(f"{kind}forecasts in {units}, with {result.level * 100:g}% intervals")
+    return result, history
 
 
-def _scenario(path: Path, reading: dict[str, Any]) -> pd.DataFrame:
+def _scenario(path: Path, y: pd.DataFrame, reading: dict[str, Any]) -> pd.DataFrame:
+    """A few dates cannot tell their own frequency, so they are given that of y."""
+    frequency = y.index.freqstr[0] if isinstance(y.index, pd.PeriodIndex) else "D"
     return varxl.read_table(
-        path, **{name: reading[name] for name in ("dayfirst", "decimal", "encoding")}
+        path, frequency=frequency if is_dated(y.index) else None, **spelling(reading)
     )
 
 
-def _estimates(fit: varxl.ForecasterFit, y: pd.DataFrame, level: float) -> pd.DataFrame:
-    """A row for each empty cell that was filled, up to y's last row with any value."""
-    table = fit.filled_interval(level).to_frame().rename_axis(["date", "series"])
-    is_due = y.notna().any(axis=1).to_numpy()[::-1].cumsum()[::-1] > 0
-    table = table.loc[(y.isna().to_numpy() & is_due[:, None]).ravel()]
-    return table.dropna().rename(columns={"forecast": "estimate"})
-
-
-def _say_estimates(estimates: pd.DataFrame, units: str) -> None:
+def _report(fit: varxl.ForecasterFit, summary: bool, level: float) -> pd.DataFrame:
+    """Say what was done; return a row for each cell that was filled before the first step."""
+    state, filled = state_of(fit), fit.filled_interval(level)
+    for line in fit.summary().splitlines()[1:] if summary else overview(state):
+        say(line)
+    gaps = np.delete(np.isnan(state.table.values), state.table.absent, axis=0).ravel()
+    table = filled.to_frame().rename_axis(["date", "series"]).iloc[: len(gaps)]
+    estimates = table.loc[gaps].dropna().rename(columns={"forecast": "estimate"})
     if len(estimates):
-        shown = min(len(estimates), _MOST_ESTIMATES)
-        rest = f"; here are the last {shown}, and --filled writes all" * (shown < len(estimates))
-        say(f"estimated {len(estimates)} empty cells, in {units}{rest}")
+        rest = f"; here are the last {_MOST_ESTIMATES}, and --filled writes all"
+        say(f"estimated {len(estimates)} empty cells" + rest * (len(estimates) > _MOST_ESTIMATES))
     for (date, series), value, lower, upper in estimates.tail(_MOST_ESTIMATES).itertuples():
         say(f"estimate: {series} at {show(date)} is {value:.6g} ({lower:.6g} to {upper:.6g})")
+    return estimates

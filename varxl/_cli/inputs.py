@@ -12,9 +12,10 @@ import pandas as pd
 
 from varxl._cli.output import say
 from varxl._common import Booleans, listing, suggestion
-from varxl._data.calendar import make_calendar, show
+from varxl._data.calendar import is_dated, make_calendar, show, without_days_off
 from varxl._data.transforms import CODES, apply_codes
 from varxl._data.trim import largest_block, trim
+from varxl._files.hints import FREQUENCIES, LAYOUTS
 from varxl._files.reader import read_table
 from varxl._forecaster.assembly import FEWEST_VALUES
 
@@ -43,6 +44,17 @@ _OPTIONS = [
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     click.option("--encoding", help="The file's encoding, if it is an unusual one."),
     click.option("--sheet", help="The sheet of a workbook."),
+    click.option("--layout", type=click.Choice(LAYOUTS), help="Where the dates and series run."),
+    click.option("--date-column", help="The heading of the dates."),
+    click.option(
+        "--name-column",
+        "name_columns",
+        multiple=True,
+        help="A heading of the labels that name a series.",
+    ),
+    click.option("--value-column", "value_columns", multiple=True, help="A heading of the values."),
+    click.option("--frequency", type=click.Choice(FREQUENCIES), help="Of the values to read."),
+    click.option("--missing", multiple=True, help="A code for a missing value, such as -999."),
 ]
 
 
@@ -84,7 +96,9 @@ def load(
         raise click.UsageError("--no-x contradicts --x and --x-file; give one")
     table, levels = _read(file, transform, start, end, reading)
     if x_file is not None:
-        others = _read(x_file, None if levels is not None else False, start, end, reading)[0]
+        others = _read(
+            x_file, None if levels is not None else False, start, end, spelling(reading)
+        )[0]
         y_names, x_names = _names(y, table.columns), _names(x, others.columns)
         y_names = y_names or _usable(table)
         x_names = x_names or [name for name in _usable(others) if name not in y_names]
@@ -106,7 +120,7 @@ def load(
         trimmed = trim(data, [*(y_names or largest_block(data[usable])), *x_names])
         say(str(trimmed))
         data, lags = trimmed.data, _default_lags(trimmed.data) if lags is None else lags
-    if not make_calendar(data.index, "the file")[0].is_dated:
+    if not is_dated(data.index):
         say("the rows have no dates, and are taken as oldest first")
     y_names = y_names or [name for name in data.columns if name not in x_names]
     others = data.drop(columns=y_names)
@@ -115,10 +129,15 @@ def load(
     return Inputs(data[y_names], others if others.shape[1] else None, lags, x_lags, levels)
 
 
+def spelling(reading: dict[str, Any]) -> dict[str, Any]:
+    """The options of reading that hold for a user's other files too."""
+    return {name: reading[name] for name in ("dayfirst", "decimal", "encoding", "missing")}
+
+
 def _read(
     file: Path, transform: bool | None, start: str | None, end: str | None, reading: dict[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    table, levels = read_table(file, **reading), None
+    table, levels = without_days_off(read_table(file, **reading)), None
     if transform and CODES not in table.attrs:
         raise ValueError(f"{file} has no 'transform' row under its header, so no codes to apply")
     if transform is not False and CODES in table.attrs:

@@ -1,9 +1,6 @@
 """What the command line writes: notes, tables and files."""
 
 import io
-import os
-import shutil
-import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from varxl._common import import_extra
+from varxl._disk import write_files
 
 STANDARD_OUTPUT = Path("-")
 _PICTURES = (".png", ".pdf", ".svg")
@@ -74,7 +72,7 @@ def deliver(
         click.echo(_as_csv(table), nl=False)
     else:
         files[path] = csv_bytes(table)
-    _write(files)
+    write_files(files)
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -92,27 +90,6 @@ def _as_csv(table: pd.DataFrame) -> str:
     safe = table.rename(index=as_text, columns=as_text)
     safe.index.names = [as_text(name) for name in safe.index.names]
     return safe.to_csv(lineterminator="\n", index=any(safe.index.names))
-
-
-def _write(files: dict[Path, bytes]) -> None:
-    staged = {}
-    try:
-        for path, content in files.items():
-            if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-                path.write_bytes(content)
-                continue
-            target = path.resolve()
-            staged[target] = draft = target.with_name(f".varxl-{uuid.uuid4().hex}")
-            draft.write_bytes(content)
-            if target.exists():
-                shutil.copymode(target, draft)
-        for path, draft in staged.items():
-            os.replace(draft, path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        for draft in staged.values():
-            draft.unlink(missing_ok=True)
 
 
 def _printable(text: str) -> str:

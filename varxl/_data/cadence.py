@@ -6,8 +6,9 @@ import pandas as pd
 from varxl._common import Integers
 from varxl._data import robust
 from varxl._data.calendar import Calendar
+from varxl._data.clocks import Counts
 from varxl._data.dataset import Dataset
-from varxl._data.periods import rows_within, spacing
+from varxl._data.periods import is_finer, rows_within, spacing
 from varxl._data.ragged import select
 
 _PERIODS = {"D": 1, "W": 7, "M": 30, "Q": 91, "Y": 365}  # in days
@@ -46,9 +47,7 @@ def anchors(table: Dataset, block: Dataset, columns: Integers, extra: int) -> In
     stood last: so many rows after its period's start, or before its end.
     """
     rows, k = len(table) + extra, len(block.y_names)
-    if block.calendar.step == table.calendar.step and spacing(block.calendar) == spacing(
-        table.calendar
-    ):
+    if not is_finer(table.calendar, block.calendar):
         first = table.calendar.dates.get_indexer(block.calendar.dates[:1])[0]
         return np.tile((np.arange(rows) - first).clip(-1)[:, None], k)
     owner = rows_within(block.calendar, table.calendar, extra + 400)
@@ -76,4 +75,4 @@ def _periods_of(calendar: Calendar, code: str) -> Calendar:
         else pd.DatetimeIndex(ends).tz_localize(None)
     )
     periods = pd.period_range(stamps[0], stamps[1], freq=code, name=calendar.labels.name)
-    return Calendar(periods, periods, periods.freq)
+    return Calendar(periods, periods, Counts(1))

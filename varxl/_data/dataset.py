@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from varxl._common import DataWarning, Floats, listing
-from varxl._data.calendar import Calendar, as_dates, make_calendar, show
+from varxl._data.calendar import Calendar, as_dates, make_calendar, show, without_days_off
 from varxl._data.frames import (
     as_floats,
     as_frame,
     has_no_names,
+    in_pandas,
     is_labelled,
     numbered,
     pick_columns,
@@ -65,7 +66,9 @@ class Dataset:
             raise ValueError("the model was fitted with x, so newer rows of y need x too")
         y = pick_columns(y, self.y_names, "y")
         x = pick_columns(x, self.x_names, "x") if len(self.x_names) and x is not None else None
-        return replace(make_dataset(y, x), y_names=self.y_names, x_names=self.x_names)
+        return replace(
+            make_dataset(y, x, self.calendar), y_names=self.y_names, x_names=self.x_names
+        )
 
     def future_x(self, x_future: "Table | None", steps: int, advice: str = "") -> Floats:
         """The exogenous series over the next `steps` rows, picked by date and by name."""
@@ -99,15 +102,16 @@ class Dataset:
             )
 
 
-def make_dataset(y: Table, x: "Table | None" = None) -> Dataset:
-    """Check y and x, sort them by date and align them."""
-    y_frame = as_frame(y, "y")
+def make_dataset(y: Table, x: "Table | None" = None, like: Calendar | None = None) -> Dataset:
+    """Check y and x, sort them by date and align them; on the calendar `like`, if one is given."""
+    y, x = in_pandas(y, "y"), in_pandas(x, "x")
+    y_frame = without_days_off(as_frame(y, "y"))
     if not y_frame.shape[1]:
         raise ValueError("y has no series; give at least one column")
     x_frame = None if x is None else as_frame(x, "x")
     if x_frame is not None and not is_labelled(y) and len(x_frame) == len(y_frame):
         y_frame = y_frame.set_axis(x_frame.index)
-    calendar, order = make_calendar(y_frame.index, "y")
+    calendar, order = make_calendar(y_frame.index, "y", like=like)
     values = as_floats(y_frame.iloc[order], "y")
     x_names: pd.Index = pd.Index([])
     notes = []
@@ -163,6 +167,10 @@ def _align(x: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
             f"y and x do not line up: x has no row for {show(calendar.labels[rows < 0][0])}. "
             "Cut both to the dates that they share"
         )
-    if dates is not None and dates.is_monotonic_increasing and (np.diff(rows) > 1).any():
+    if (
+        dates is not None
+        and dates.is_monotonic_increasing
+        and np.median(np.diff(rows) if len(rows) > 1 else 1) > 1
+    ):
         raise ValueError("x has rows between those of y; resample it to y's frequency")
     return x.iloc[rows]

@@ -7,6 +7,8 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+from varxl._common import Floats
+
 _MONTHS = [
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
@@ -14,15 +16,18 @@ _MONTHS = [
 _YEAR = r"(?P<year>[12]\d{3})"
 _SHORT_YEAR = r"(?P<year>[12]\d{3}|\d\d)"
 _NAME = r"(?P<name>[a-z]{3,9})\.?"
+_LONGEST = 50  # characters
 _GAP = r"[-/:._ ]*"
-_TIME = r"(?:[t ]+(?P<time>\d\d?:\d\d(?::\d\d)?)(?:\.0+)?(?:z|\+00:?00)?)?"
+_ZONE = r"(?: ?(?:z|utc|(?P<zone>[-+]\d\d(?::?\d\d)?)))?"
+_TIME = rf"(?:[t ]+(?P<time>\d\d?:\d\d(?::\d\d)?)(?:\.0+)?(?P<half> ?[ap]m)?{_ZONE})?"
 
 # Each form comes with the period that it names; None is a day or a moment.
 _FORMS = [
     (re.compile(pattern), frequency)
     for pattern, frequency in [
         (rf"{_YEAR}(?:\.0)?", "Y"),
-        (rf"{_YEAR}{_GAP}q0?(?P<quarter>[1-4])", "Q"),
+        (rf"{_YEAR} \[yr\d{{4}}\]", "Y"),
+        (rf"{_YEAR}{_GAP}[qt]0?(?P<quarter>[1-4])", "Q"),
         (rf"q(?P<quarter>[1-4]){_GAP}{_YEAR}", "Q"),
         (rf"{_YEAR}(?:{_GAP}m|[-/:])(?P<month>\d\d?)", "M"),
         (rf"(?P<month>\d\d?)[-/]{_YEAR}", "M"),
@@ -50,7 +55,7 @@ _Fields = dict[str, str | None]
 
 def looks_like_date(text: str) -> bool:
     """Whether `text` has one of the forms that `parse_dates` reads."""
-    return any(_match(pattern, text) for pattern, _ in _FORMS)
+    return frequency_of(text) is not None
 
 
 def parse_dates(
@@ -66,9 +71,44 @@ def parse_dates(
                 break
             found.append((fields, frequency))
         if found and len(found) == len(texts):
-            stamps = _resolve([fields for fields, _ in found], texts, dayfirst)
+            rows = [fields for fields, _ in found]
+            stamps = _in_one_zone(_resolve(rows, texts, dayfirst), rows)
             return stamps.to_period(found[0][1]) if found[0][1] else stamps
     return None
+
+
+def month_number(name: str) -> int | None:
+    """Of a month's English name, or its beginning, in lower case."""
+    return next((n for n, month in enumerate(_MONTHS, 1) if month.startswith(name)), None)
+
+
+def frequency_of(text: str) -> str | None:
+    """ "Y", "Q" or "M" for a period, "D" for a day or a moment, and None for anything else."""
+    if len(text) > _LONGEST:
+        return None
+    return next((code or "D" for pattern, code in _FORMS if _match(pattern, text)), None)
+
+
+def from_decimal_years(years: Floats) -> pd.PeriodIndex | None:
+    """Months or quarters, if the numbers are years such as 1959.25 that fall on them."""
+    months = np.rint(12 * years)
+    if not ((years >= 1000) & (years < 3000) & (np.abs(12 * years - months) < 0.07)).all():
+        return None
+    periods = pd.PeriodIndex.from_ordinals(months.astype(np.int64) - 12 * 1970, freq="M")
+    return (
+        None if periods.has_duplicates else periods if (months % 3).any() else periods.asfreq("Q")
+    )
+
+
+def _in_one_zone(wall: pd.DatetimeIndex, rows: list[_Fields]) -> pd.DatetimeIndex:
+    """Offsets from UTC that differ are a change of clocks: days keep their wall time, hours not."""
+    zones = [(row.get("zone") or "+00").replace(":", "").ljust(5, "0") for row in rows]
+    if len(set(zones)) == 1:
+        return wall
+    minutes = [int(zone[0] + "1") * (60 * int(zone[1:3]) + int(zone[3:])) for zone in zones]
+    if wall.normalize().is_unique:
+        return wall.normalize() if np.median(wall.hour) == 0 else wall
+    return (wall - pd.to_timedelta(minutes, "min")).tz_localize("UTC")
 
 
 def _match(pattern: re.Pattern[str], text: str) -> _Fields | None:
@@ -77,10 +117,9 @@ def _match(pattern: re.Pattern[str], text: str) -> _Fields | None:
         return None
     fields: _Fields = match.groupdict()
     if name := fields.get("name"):
-        months = [number for number, month in enumerate(_MONTHS, 1) if month.startswith(name)]
-        if not months:
+        if (month := month_number(name)) is None:
             return None
-        fields["month"] = str(months[0])
+        fields["month"] = str(month)
     return fields
 
 
@@ -117,6 +156,8 @@ def _stamp(row: _Fields, year: int, dayfirst: bool) -> datetime:
     if (first := row.get("first")) and (second := row.get("second")):
         day, month = (first, second) if dayfirst else (second, first)
     hour, minute, seconds, *_ = map(int, f"{row.get('time') or 0}:0:0".split(":"))
+    if half := row.get("half"):
+        hour = hour % 12 + 12 * ("p" in half)
     return datetime(year, int(month), int(day), hour, minute, seconds)
 
 

@@ -1,5 +1,6 @@
 """Whatever users pass as a table, turned into a frame of numbers."""
 
+import datetime
 import numbers
 from decimal import Decimal
 from typing import Any
@@ -8,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from varxl._common import Floats, listing
-from varxl._data.calendar import show
+from varxl._data.calendar import is_dated, show
+from varxl._data.dates import frequency_of
+from varxl._data.libraries import from_other_library, is_long, widened
 
 
 def is_labelled(table: Any) -> bool:
+    """Whether a table has names and an index of its own."""
     return isinstance(table, pd.DataFrame | pd.Series)
 
 
@@ -23,8 +27,46 @@ def numbered(prefix: str, count: int) -> pd.Index:
     return pd.Index([f"{prefix}{number}" for number in range(1, count + 1)])
 
 
+def in_pandas(table: Any, what: str) -> Any:
+    """Any library's frame as a wide one of pandas, indexed by its dates; anything else as it is."""
+    if not isinstance(table, pd.DataFrame | pd.Series | np.ndarray | list | tuple | None):
+        table = from_other_library(table)
+    if not isinstance(table, pd.DataFrame):
+        return table
+    return widened(table, what) if is_long(table) else _dated(table, what)
+
+
+def _dated(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    """Make a column of dates the index, unless that has dates already."""
+    others = [i for i, dtype in enumerate(frame.dtypes) if dtype.kind not in "biufc"]
+    if not others or not len(frame) or is_dated(frame.index):
+        return frame
+    found = [i for i in others if _holds_dates(frame.iloc[:, i])]
+    if len(found) > 1:
+        raise ValueError(
+            f"{what} has several columns of dates, {listing(frame.columns[found])}; keep one"
+        )
+    if not found:
+        return frame
+    dates = pd.Index(frame.iloc[:, found[0]])
+    if dates.has_duplicates and len(others) > 1:
+        raise ValueError(
+            f"{what} has each date more than once. If it has a row for each series and date, name "
+            "its columns unique_id, ds and y; or pivot it, to a column for each series"
+        )
+    return frame.iloc[:, np.arange(frame.shape[1]) != found[0]].set_axis(dates)
+
+
+def _holds_dates(column: "pd.Series[Any]") -> bool:
+    first = next(iter(column.dropna()), None)
+    return isinstance(first, datetime.date | pd.Period) or (
+        isinstance(first, str) and frequency_of(first) not in (None, "Y")
+    )
+
+
 def as_frame(table: Any, what: str) -> pd.DataFrame:
     """Any kind of table as a frame with at least one row."""
+    table = in_pandas(table, what)
     if isinstance(table, pd.Series):
         table = table.to_frame(f"{what[0]}1" if table.name is None else table.name)
     elif not isinstance(table, pd.DataFrame):
@@ -50,6 +92,7 @@ def as_frame(table: Any, what: str) -> pd.DataFrame:
 
 def pick_columns(table: Any, names: pd.Index, what: str) -> Any:
     """Choose columns by name where they have names, and otherwise check their number."""
+    table = in_pandas(table, what)
     frame = as_frame(table, what)
     if not is_labelled(table) or has_no_names(frame) or getattr(table, "name", "") is None:
         if frame.shape[1] != len(names):
@@ -87,6 +130,11 @@ def as_floats(frame: pd.DataFrame, what: str, gaps: bool = False) -> Floats:
 
 
 def _check_numbers(series: "pd.Series[Any]", what: str) -> None:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        raise TypeError(
+            f"series {str(series.name)!r} of {what} is categorical, and one slope on its codes "
+            "would mean nothing. Make dummies with pd.get_dummies(..., drop_first=True)"
+        )
     for date, value in series.dropna().items():
         if not isinstance(value, numbers.Real | Decimal | np.bool_):
             raise TypeError(

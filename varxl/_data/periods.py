@@ -24,15 +24,16 @@ def seasonal_periods(calendar: Calendar) -> tuple[float, ...]:
     if (days := spacing(calendar)) is None:
         return ()
     spans = [1.0, 7.0, _YEAR]
-    if days == 1 and len(calendar.dates) > 5 and (_stamps(calendar.dates).day_of_week < 5).all():
-        spans = [5.0, _YEAR * 5 / 7]
+    if days == 1 and len(calendar.dates) > 6:
+        week = _stamps(calendar.dates).day_of_week.nunique()
+        spans = [week, _YEAR * week / 7]
     return tuple(round(span / days, 4) for span in spans if span / days >= 2)
 
 
 def is_finer(first: Calendar, second: Calendar) -> bool:
     """Whether several rows of the first can fall in one of the second."""
     if not first.is_dated:
-        return bool(first.step < second.step)
+        return bool(_step(first) < _step(second))
     ours, theirs = spacing(first) or 0, spacing(second) or 0
     if ours == theirs == 1:  # every day, against weekdays
         return seasonal_periods(first) > seasonal_periods(second)
@@ -46,13 +47,20 @@ def rows_within(coarse: Calendar, fine: Calendar, extra: int) -> Integers:
     """
     dates = fine.dates.append(fine.ahead(extra)) if extra else fine.dates
     if not coarse.is_dated:
-        return np.maximum((np.asarray(dates) - coarse.dates[0]) // coarse.step, -1).astype(np.intp)
+        assert coarse.clock is not None
+        first, *rest = coarse.clock.strides(coarse.dates[:1].append(dates))
+        return np.floor(np.cumsum([first, *rest]) + 1e-6).clip(-1).astype(np.intp)
     days = spacing(coarse) or 1.0
     same = np.isclose(spacing(fine) or days, days) and days >= 28
     stamps = _starts(dates, days) if same else _stamps(dates)
     beyond = (stamps[-1] - _stamps(coarse.dates[-1:])[0]) / pd.Timedelta(days=days)
     edges = _starts(coarse.dates.append(coarse.ahead(max(int(beyond), 0) + 3)), days)
     return np.searchsorted(edges.to_numpy(), stamps.to_numpy(), side="right") - 1
+
+
+def _step(calendar: Calendar) -> float:
+    """Of undated rows, to as many digits as rounded decimal dates can tell."""
+    return float(f"{getattr(calendar.clock, 'step', 1):.2g}")
 
 
 def _stamps(dates: pd.Index) -> pd.DatetimeIndex:

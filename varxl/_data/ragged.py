@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varxl._common import Booleans, Floats, listing, suggestion
-from varxl._data.calendar import as_dates, make_calendar, show
+from varxl._common import Booleans, DataWarning, Floats, Integers, listing, suggestion
+from varxl._data.calendar import as_dates, make_calendar, show, without_days_off
 from varxl._data.dataset import Dataset, Table, check_names
 from varxl._data.frames import (
     as_floats,
     as_frame,
     has_no_names,
+    in_pandas,
     is_labelled,
     numbered,
     pick_columns,
@@ -24,10 +25,27 @@ _NONE: pd.Index = pd.Index([])
 
 @dataclass(frozen=True, eq=False)
 class Ragged(Dataset):
-    """y alone, where NaN marks a gap, up to its last row with any value; then `blank` rows."""
+    """y alone, where NaN marks a gap, up to its last row with any value; then `blank` rows.
+
+    Its calendar, and that of x, may skip dates until they are `completed`. Then `absent` marks the
+    rows of y that were put in.
+    """
 
     x: Dataset | None = None
     blank: pd.Index = field(default_factory=lambda: _NONE)
+    absent: Integers = field(default_factory=lambda: np.empty(0, np.intp))
+
+    def completed(self) -> "Ragged":
+        """With an empty row for each date that y or x skips."""
+        (y, absent), x = _completed(self), self.x and _completed(self.x)[0]
+        if not len(absent):
+            return replace(self, x=x)
+        notes: tuple[Warning, ...] = ()
+        clock = self.calendar.clock
+        if clock is not None and not clock.is_day_off(clock.strides(self.calendar.dates)):
+            skipped = listing(map(show, y.calendar.dates[absent]), most=4)
+            notes = (DataWarning(f"y has no row for {skipped}; such dates are taken as gaps"),)
+        return replace(self, values=y.values, calendar=y.calendar, x=x, absent=absent, notes=notes)
 
     def head(self, rows: int, fewest: int) -> "Ragged":
         """What was known when y had only its first rows, less the series with too few values."""
@@ -67,11 +85,13 @@ class Ragged(Dataset):
         if x is not None and self.x is None:
             raise ValueError("the model was fitted without x, so there is none to update")
         newer_x = self.x if x is None or self.x is None else merged(self.x, x, "x", 0)
-        return _ragged(self if y is None else merged(self, y, "y", 0), newer_x)
+        newer = _ragged(self if y is None else merged(self, y, "y", 0), newer_x)
+        return replace(newer, absent=self.absent[np.isnan(newer.values[self.absent]).all(axis=1)])
 
 
 def make_ragged(y: Table, x: "Table | None" = None) -> Ragged:
     """Check y and x, and sort each by date. Rows with no labels are matched from the first."""
+    y, x = in_pandas(y, "y"), in_pandas(x, "x")
     y_frame = as_frame(y, "y")
     if not y_frame.shape[1]:
         raise ValueError("y has no series; give at least one column")
@@ -114,6 +134,7 @@ def placed(
 
     Rows before the first are passed over, or refused.
     """
+    table = in_pandas(table, what)
     frame = as_frame(table, what)
     if not is_labelled(table) or has_no_names(frame) or getattr(table, "name", "") is None:
         pick_columns(table, data.y_names, what)
@@ -145,6 +166,15 @@ def merged(data: Dataset, table: Table, what: str, undated_from: int) -> Dataset
     return Dataset(values, data.y_names, _NONE, data.calendar.extended(len(values) - len(data)))
 
 
+def _completed(data: Dataset) -> tuple[Dataset, Integers]:
+    calendar, rows = data.calendar.completed()
+    if len(calendar.dates) == len(data):
+        return data, np.empty(0, np.intp)
+    values = np.full((len(calendar.dates), len(data.y_names)), np.nan)
+    values[rows] = data.values
+    return Dataset(values, data.y_names, _NONE, calendar), np.delete(np.arange(len(values)), rows)
+
+
 def _begun(data: Dataset, fewest: int) -> Dataset:
     kept = (~np.isnan(data.values)).sum(axis=0) >= fewest
     return Dataset(data.values[:, kept], data.y_names[kept], _NONE, data.calendar)
@@ -164,7 +194,8 @@ def _ragged(y: Dataset, x: Dataset | None) -> Ragged:
 
 
 def _dataset(frame: pd.DataFrame, what: str) -> Dataset:
-    calendar, order = make_calendar(frame.index, what)
+    frame = without_days_off(frame, keep_holidays=True)
+    calendar, order = make_calendar(frame.index, what, may_skip=True)
     data = Dataset(as_floats(frame.iloc[order], what, gaps=True), frame.columns, _NONE, calendar)
     check_names(data.names)
     return data

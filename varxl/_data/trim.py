@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from varxl._common import listing, suggestion
-from varxl._data.calendar import make_calendar, show
+from varxl._data.calendar import make_calendar, show, without_days_off
 from varxl._data.robust import spans
 
 
@@ -57,6 +57,7 @@ def trim(table: pd.DataFrame, keep: Sequence[str] | None = None) -> Trimmed:
     """
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"trim takes a DataFrame, not {type(table).__name__}")
+    whole, table = table.index, without_days_off(table)
     table = table.iloc[make_calendar(table.index, "the table")[1]]
     present = table.notna().to_numpy()
     needed = np.asarray(present.any(axis=0))
@@ -86,6 +87,8 @@ def trim(table: pd.DataFrame, keep: Sequence[str] | None = None) -> Trimmed:
         )
     complete = np.asarray(present[start:stop].all(axis=0))
     outside = table.index.delete(np.arange(start, stop))
+    if len(whole) > len(table):
+        outside = outside.union(whole.difference(table.index))
     return Trimmed(table.iloc[start:stop].loc[:, complete], outside, table.columns[~complete])
 
 

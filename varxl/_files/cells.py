@@ -2,23 +2,20 @@
 
 import codecs
 import csv
-import datetime
 import io
 import os
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from varxl._common import DataWarning, import_extra, listing, warn
 from varxl._data.dates import looks_like_date
 from varxl._files.numbers import is_missing, is_number
 
-LARGEST_FILE = 200_000_000  # bytes; for xlsx, once unpacked
-_MOST_CELLS = 20_000_000
-_SAMPLE_ROWS = 60
+LARGEST_FILE = 200_000_000  # bytes; for a packed format, once unpacked
+MOST_CELLS = 20_000_000
+_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 60, 2_000_000
+_DELIMITERS = ["\t", ";", "|", ","]
 _NO_DELIMITER = "\x1f"
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,6 +25,10 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 _PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\ufeff\x1a"
+
+
+class OverLimit(ValueError):
+    """A file is larger than we read."""
 
 
 class Row(NamedTuple):
@@ -40,26 +41,56 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def read_rows(
-    path: str | os.PathLike[str], encoding: str | None, sheet: str | None
-) -> tuple[list[Row], str | None]:
-    """Return the rows, and the delimiter if the file is text."""
+def place_of(row: Row) -> str:
+    """A row in words. One that was put together from several lines has none, but has its date."""
+    return f"line {row.line}" if row.line else f"the row for {row.cell(0)[:40]!r}"
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """A file's content, if it is within the limit."""
     with open(path, "rb") as file:
-        _check_size(os.fstat(file.fileno()).st_size)
+        check_size(os.fstat(file.fileno()).st_size)
         content = file.read(LARGEST_FILE + 1)  # a pipe has no size to ask for
-    _check_size(len(content))
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook_rows(content, sheet), None
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("this is an old .xls or a locked workbook; save it as plain xlsx or CSV")
-    if sheet is not None:
-        raise ValueError("a sheet was named, but the file is not an xlsx workbook")
+    check_size(len(content))
+    return content
+
+
+def text_rows(content: bytes, encoding: str | None) -> tuple[list[Row], str]:
+    """The rows of a text file, and its delimiter."""
     text = _decode(content, encoding)
+    if form := re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[\[{\"])", text[:200]):
+        raise not_read("XML or HTML" if form[1][0] == "<" else "JSON")
     if stated := re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text):
         text, delimiter = text[stated.end() :], stated[1]
     else:
-        delimiter = max(["\t", ";", "|", ",", _NO_DELIMITER], key=lambda mark: _score(text, mark))
-    return _collect(_split(text, delimiter)), delimiter
+        sample = text[:_SAMPLE_CHARACTERS]
+        regular = [mark for mark in _DELIMITERS if _cuts_evenly(sample, mark)]
+        marks = regular or [*_DELIMITERS, _NO_DELIMITER]
+        delimiter = max(marks, key=lambda mark: _score(sample, mark))
+    return collect(_split(text, delimiter)), delimiter
+
+
+def not_read(kind: str) -> ValueError:
+    """The error for a format that is known, and not read."""
+    return ValueError(
+        f"this is {kind}, a format that varxl does not read; save the table as CSV, xlsx, Parquet "
+        "or Stata"
+    )
+
+
+def check_cells(count: int, what: str = "the table") -> None:
+    """Refuse more cells than the limit."""
+    if count > MOST_CELLS:
+        raise OverLimit(
+            f"{what} has more than the limit of {MOST_CELLS:,} cells; keep only the series that "
+            "you need"
+        )
+
+
+def number_text(value: Any) -> str:
+    """A stored number as text that can be read in one way only."""
+    text = str(value).removesuffix(".0")
+    return f"{text}0" if text[-4:-3] == "." and "e" not in text else text  # not thousands
 
 
 def is_data(row: Row) -> bool:
@@ -75,9 +106,10 @@ def is_data(row: Row) -> bool:
     )
 
 
-def _check_size(size: int, how: str = "") -> None:
+def check_size(size: int, how: str = "") -> None:
+    """Refuse more bytes than the limit."""
     if size > LARGEST_FILE:
-        raise ValueError(
+        raise OverLimit(
             f"the file is larger{how} than the limit of {LARGEST_FILE // 10**6} MB; "
             "keep only the series that you need"
         )
@@ -108,34 +140,52 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            if row := _tidy(line, cells):
+            if row := tidy(line, cells):
                 yield row
             line = reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"line {line} cannot be read ({error}); look for an open quote") from None
 
 
-def _tidy(line: int, cells: list[str]) -> Row | None:
+def tidy(line: int, cells: list[str]) -> Row | None:
+    """A row without its padding; None if it is empty."""
     cells = [cell.strip(_PADDING) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return Row(line, cells) if cells else None
 
 
-def _collect(rows: Iterator[Row]) -> list[Row]:
+def collect(rows: Iterator[Row]) -> list[Row]:
+    """The rows, if their cells are within the limit."""
     kept, width = [], 0
     for row in rows:
         kept.append(row)
         width = max(width, len(row.cells))
-        if width * len(kept) > _MOST_CELLS:
-            raise ValueError(f"the table has more than the limit of {_MOST_CELLS:,} cells")
+        if width * len(kept) > MOST_CELLS:
+            check_cells(width * len(kept))
     return kept
+
+
+def _cuts_evenly(text: str, delimiter: str) -> bool:
+    """Whether most rows get as many cells as a header, with dates and numbers among them."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [row for row in islice(reader, _SAMPLE_ROWS) if any(row)]
+    except csv.Error:
+        return False
+    width = max((len(row) for row in rows), default=0)
+    full = [[cell.strip(_PADDING) for cell in row] for row in rows if len(row) == width]
+    if width < 3 or len(full) < max(len(rows) / 2, 2) or any(map(is_number, full[0][:1])):
+        return False
+    return any(map(looks_like_date, full[0] + full[1])) and any(
+        any(map(is_number, row)) for row in full[1:]
+    )
 
 
 def _score(text: str, delimiter: str) -> tuple[float, int]:
     """How well a delimiter cuts the first rows into values that have a header."""
     try:
-        rows = list(islice(_split(text[:2_000_000], delimiter), _SAMPLE_ROWS))
+        rows = list(islice(_split(text, delimiter), _SAMPLE_ROWS))
     except ValueError:
         return 0.0, 0
     kinds = [is_data(row) for row in rows]
@@ -148,52 +198,3 @@ def _score(text: str, delimiter: str) -> tuple[float, int]:
     heads = [row for row, data in zip(rows, kinds, strict=True) if not data] or rows[:1]
     is_headed = any(len(row.cells) >= width for row in heads)
     return len(body) * values / len(cells) * (1 if is_headed else 0.5), width
-
-
-def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-    except zipfile.BadZipFile as error:
-        raise ValueError(f"the workbook is damaged ({error}); save it again") from None
-    _check_size(unpacked, ", once unpacked,")
-    openpyxl = import_extra("openpyxl", "excel")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
-        try:
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            pages = {page.title: page for page in book.worksheets}
-            wanted = [title for title in pages if sheet in (None, title)]
-            filled = [title for title in wanted if any(_sheet_rows(pages[title]))]
-            tables = [t for t in filled if any(map(is_data, islice(_sheet_rows(pages[t]), 200)))]
-            rows = _collect(_sheet_rows(pages[(tables or filled)[0]])) if filled else []
-        except ValueError:
-            raise
-        except Exception as error:  # openpyxl passes on whatever its parsers raise
-            raise ValueError(f"this is not a readable xlsx workbook ({error!r})") from None
-    if not wanted:
-        raise ValueError(f"there is no sheet {sheet!r}; the sheets are {listing(pages)}")
-    if len(tables) > 1:
-        note = f"read the sheet {tables[0]!r}, not {listing(tables[1:])}"
-        warn([DataWarning(f"{note}; choose with sheet= or --sheet")])
-    return rows
-
-
-def _sheet_rows(page: Any) -> Iterator[Row]:
-    page.reset_dimensions()  # the stated ones are often wrong
-    seen = 0
-    for line, values in enumerate(page.iter_rows(values_only=True), 1):
-        if (seen := seen + len(values) + 1) > _MOST_CELLS:
-            raise ValueError(f"the sheet has more than the limit of {_MOST_CELLS:,} cells")
-        if row := _tidy(line, [_cell_text(value) for value in values]):
-            yield row
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(timespec="seconds")
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    if isinstance(value, float) and re.fullmatch(r"-?\d{1,3}\.\d{3}", repr(value)):
-        return f"{value}0"  # so that it cannot pass for thousands
-    return "" if value is None else str(value)

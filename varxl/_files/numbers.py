@@ -13,6 +13,11 @@ _MISSING = frozenset(
 )
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf}
 _SPACES = " \xa0\u2009\u202f'’"
+# The letters that statistical offices use. Units such as k, m and bn must not pass for them.
+_FLAGGED = re.compile(
+    r"(.{1,40}?)(?: (?!bn)[bcdefinprsuz]{1,3}| [EPR]|"
+    r" ?[(\[][A-Za-z]{1,2}[)\]]| ?[*†]{1,3}|(?<=:) ?@?[A-Za-z]{1,3})"
+)
 _PLAIN = re.compile(r"[-+0-9.eE]*")
 
 
@@ -41,9 +46,14 @@ def is_number(text: str) -> bool:
     return _read(text, ".") is not None or _read(text, ",") is not None
 
 
+def is_plain(texts: Sequence[str]) -> bool:
+    """Whether the texts hold nothing but digits, signs, points and exponents."""
+    return bool(_PLAIN.fullmatch("".join(texts)))
+
+
 def read_numbers(texts: Sequence[str], decimal: str) -> tuple[Floats, list[int]]:
     """Return the values, NaN where missing, and the positions that are not numbers."""
-    if decimal == "." and _PLAIN.fullmatch("".join(texts)):
+    if decimal == "." and is_plain(texts):
         try:
             return np.array([text or "nan" for text in texts], dtype=np.float64), []
         except ValueError:
@@ -60,3 +70,14 @@ def _read(text: str, decimal: str) -> float | None:
     if _PATTERNS[decimal].fullmatch(text):
         return float(text.translate(_CLEANERS[decimal]))
     return _WORDS.get(text.lower())
+
+
+def without_flag(text: str) -> str:
+    """A number or a missing value, without a flag after it such as "p" or "(e)"."""
+    match = _FLAGGED.fullmatch(text)
+    return match[1] if match and (is_missing(match[1]) or is_number(match[1])) else text
+
+
+def is_value(text: str) -> bool:
+    """Whether `text` is a number, flagged or not."""
+    return is_number(text) or is_number(without_flag(text))

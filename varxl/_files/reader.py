@@ -1,16 +1,30 @@
 """A table of series from a file."""
 
 import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from varxl._common import Floats, check_choice, check_flag
+from varxl._common import DataWarning, check_flag, listing, warn
+from varxl._data.calendar import is_dated
 from varxl._data.transforms import CODES, apply_codes
-from varxl._files.cells import read_rows
-from varxl._files.index import find_dates, unknown_dates
-from varxl._files.numbers import is_missing, is_number, read_numbers
-from varxl._files.structure import Sheet, find_table
+from varxl._files.across import read_across
+from varxl._files.binary import binary_rows
+from varxl._files.cells import OverLimit, Row, read_bytes, text_rows, tidy
+from varxl._files.columns import assemble
+from varxl._files.hints import Hints, as_texts
+from varxl._files.long import read_long
+from varxl._files.marks import stated_codes
+from varxl._files.numbers import is_number, is_plain
+from varxl._files.wide import read_wide
+from varxl._files.workbook import UnstoredFormulas, Workbook
+from varxl._files.years import read_years
+
+# Tried in this order. Each gives None if the rows are not of its shape.
+_SHAPES = {"years": read_years, "across": read_across, "long": read_long, "wide": read_wide}
+_SMALL_SHARE = 0.1  # of the largest sheet's numbers; a sheet with fewer may be a cover or an index
 
 
 def read_table(
@@ -21,11 +35,18 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    layout: str | None = None,
+    date_column: str | None = None,
+    name_columns: str | Sequence[str] | None = None,
+    value_columns: str | Sequence[str] | None = None,
+    frequency: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
 ) -> pd.DataFrame:
-    """Read series from a CSV, TSV or xlsx file of at most 200 MB.
+    """Read series from a CSV, TSV, xlsx, Parquet or Stata file of at most 200 MB.
 
-    The encoding, the delimiter, the decimal mark, the header and the form of the dates are found
-    from the file. Where it is ambiguous, the error names the option that settles it.
+    The layout, the encoding, the delimiter, the decimal mark and the form of the dates are found
+    from the file. One `DataWarning` says what was passed over or chosen. Where the file is
+    ambiguous, the error names the option that settles it.
 
     Parameters
     ----------
@@ -37,7 +58,20 @@ def read_table(
     decimal : {".", ","}, optional
     encoding : str, optional
     sheet : str, optional
-        By default the first with numbers.
+        By default the first with a table of series.
+    layout : {"wide", "long", "across", "years"}, optional
+        A column for each series; a row for each series and date; dates across the columns; or
+        years down and their months or quarters across.
+    date_column : str, optional
+        The heading of the dates, in a wide or a long file.
+    name_columns : str or list of str, optional
+        The headings of the labels that name a series, in any but a wide file.
+    value_columns : str or list of str, optional
+        The headings of the values, in a wide or a long file.
+    frequency : {"Y", "Q", "M", "D"}, optional
+        Which of a file's frequencies to read, or what its dates stand for. "D" keeps timestamps.
+    missing : text, number or a list of them, optional
+        More codes for a missing value.
 
     Returns
     -------
@@ -46,93 +80,71 @@ def read_table(
         periods. Any codes are in ``attrs["transform_codes"]``, for `to_levels`.
     """
     check_flag("transform", transform)
-    if dayfirst is not None:
-        check_flag("dayfirst", dayfirst)
-    if decimal is not None:
-        check_choice("decimal", decimal, [".", ","])
     name = os.fspath(path)
+    columns = date_column, as_texts(name_columns), as_texts(value_columns)
+    hints = Hints(
+        layout, *columns, frequency, as_texts(missing) or (), dayfirst, decimal, Path(name).stem
+    )
     try:
-        rows, delimiter = read_rows(os.path.expanduser(name), encoding, sheet)
-        if not rows:
-            raise ValueError("the file is empty")
-        table = _assemble(find_table(rows), delimiter, dayfirst, decimal)
+        table = _read(read_bytes(os.path.expanduser(name)), encoding, sheet, hints)
         if transform and CODES not in table.attrs:
             raise ValueError("it has no 'transform' row under the header, so no codes to apply")
+        if hints.notes:
+            warn([DataWarning(f"{name}: {'; '.join(hints.notes)}")])
         return apply_codes(table) if transform else table
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
 
-def _assemble(
-    sheet: Sheet, delimiter: str | None, dayfirst: bool | None, decimal: str | None
-) -> pd.DataFrame:
-    dates, skipped = find_dates(sheet, dayfirst)
-    columns, position = {}, {}
-    for column, name in enumerate(sheet.names):
-        texts = sheet.column(column)
-        if column in skipped or not (name or any(texts)):
-            continue
-        if not name:
-            raise ValueError(f"column {column + 1} has values and no name; give it one")
-        columns[name], position[name] = texts, column
-    words = [name for name, texts in columns.items() if _is_words(texts)]
-    if dates is None and words and position[words[0]] == min(position.values()):
-        raise unknown_dates(words[0], columns[words[0]][0])
-    numeric = {name: texts for name, texts in columns.items() if name not in words}
-    if not numeric:
-        raise ValueError("no column holds a series of numbers")
-
-    table = pd.DataFrame(columns | _numbers(numeric, sheet, delimiter, decimal), index=dates)
-    if dates is not None:
-        table = table.sort_index()
-    if sheet.codes is not None:
-        codes = {name: sheet.codes.cell(position[name]) for name in numeric}
-        table.attrs[CODES] = {name: _code(name, text) for name, text in codes.items()}
-    return table
+def _read(content: bytes, encoding: str | None, sheet: str | None, hints: Hints) -> pd.DataFrame:
+    if content.startswith(b"PK\x03\x04"):
+        return _from_workbook(Workbook(content, sheet), hints)
+    rows, delimiter = binary_rows(content), None
+    if sheet is not None:
+        raise ValueError("a sheet was named, but the file is not an xlsx workbook")
+    if rows is None:
+        rows, delimiter = text_rows(content, encoding)
+    return _from_rows(rows, delimiter, hints)
 
 
-def _is_words(texts: list[str]) -> bool:
-    """Whether a column is a label, such as a country, and not a series with faults."""
-    present = [text for text in texts if not is_missing(text)]
-    return bool(present) and all(text[0].isalpha() and not is_number(text) for text in present)
-
-
-def _numbers(
-    columns: dict[str, list[str]], sheet: Sheet, delimiter: str | None, decimal: str | None
-) -> dict[str, Floats]:
-    """Read all the columns with one decimal mark: the one that makes sense of every cell."""
-    has_comma = any("," in "".join(texts) for texts in columns.values())
-    readings, faults = {}, {}
-    for mark in decimal or ".,":
-        results = {name: read_numbers(texts, mark) for name, texts in columns.items()}
-        readings[mark] = {name: values for name, (values, _) in results.items()}
-        faults[mark] = [(row, name) for name, (_, rows) in results.items() for row in rows]
-        if not faults[mark] and not has_comma and delimiter != ";":
-            return readings[mark]
-
-    def where(row: int, name: str) -> str:
-        return f"line {sheet.body[row].line} has {columns[name][row][:40]!r} in column {name!r}"
-
-    mark = min(faults, key=lambda mark: len(faults[mark]))
-    if faults[mark]:
-        raise ValueError(
-            f"{where(*min(faults[mark]))}, which is not a number with the decimal mark {mark!r}. "
-            "Correct it, or leave it empty if it is missing"
+def _from_rows(rows: list[Row], delimiter: str | None, hints: Hints) -> pd.DataFrame:
+    codes = [code for code in hints.missing if is_plain([code]) and is_number(code)]
+    if words := set(hints.missing) - set(codes):
+        blanked = (
+            tidy(line, ["NA" if cell in words else cell for cell in cells]) for line, cells in rows
         )
-    if len(faults) == 2 and not any(faults.values()):
-        for name in columns:
-            same = np.isclose(readings["."][name], readings[","][name], atol=0, equal_nan=True)
-            if not same.all():
-                raise ValueError(
-                    f"{where(int(same.argmin()), name)}, and nothing in the file says whether "
-                    "that mark is for decimals or thousands. Settle it with decimal='.' or ',' "
-                    "(--decimal)"
-                )
-    return readings[mark]
+        rows = list(filter(None, blanked))
+    if not rows:
+        raise ValueError("the file is empty")
+    for layout, read in _SHAPES.items():
+        if hints.layout in (None, layout) and (found := read(rows, hints)) is not None:
+            return assemble(found, delimiter, [*codes, *stated_codes(rows)], hints)
+    raise ValueError(f"no values were found in the layout {hints.layout!r}")
 
 
-def _code(name: str, text: str) -> int:
-    code = text.replace(",", ".").removesuffix(".0")
-    if code not in tuple("1234567"):
-        raise ValueError(f"the transformation code of {name!r} is {text!r}, and must be 1 to 7")
-    return int(code)
+def _from_workbook(book: Workbook, hints: Hints) -> pd.DataFrame:
+    """The first sheet with dated series; or else the first that is not small beside the others."""
+    titles = [title for title, count in book.numbers.items() if count] or list(book.numbers)[:1]
+    if not titles:
+        raise ValueError("the file is empty")
+    most = max(book.numbers.values())
+    tables: dict[str, tuple[pd.DataFrame, Hints]] = {}
+    for title in titles:
+        own, is_large = replace(hints, notes=[]), book.numbers[title] >= _SMALL_SHARE * most
+        try:
+            table = _from_rows(book.rows(title), None, own)
+        except ValueError as error:
+            # A fault in the data must not send us on to some other sheet.
+            if isinstance(error, OverLimit | UnstoredFormulas) or 2 * book.numbers[title] >= most:
+                raise ValueError(f"in the sheet {title!r}, {error}") from None
+            continue
+        tables[title] = table, own
+        if is_large or (is_dated(table.index) and len(table) >= 6):
+            break
+    title, (table, own) = tables.popitem()
+    if others := [other for other in titles if other != title]:
+        hints.notes.append(
+            f"read the sheet {title!r}, not {listing(others)} (choose with sheet= or --sheet)"
+        )
+    hints.notes.extend(own.notes)
+    return table

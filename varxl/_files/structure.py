@@ -4,12 +4,11 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from varxl._common import DataWarning, warn
 from varxl._data.dates import looks_like_date
 from varxl._files.cells import Row, is_data
+from varxl._files.hints import Hints
+from varxl._files.marks import LONGEST_PREAMBLE
 from varxl._files.numbers import is_missing, is_number
-
-_LONGEST_PREAMBLE = 200
 
 
 class Sheet(NamedTuple):
@@ -18,21 +17,30 @@ class Sheet(NamedTuple):
     names: list[str]
     codes: Row | None
     body: list[Row]
+    date_column: int | None = None  # if it is known
 
     def column(self, position: int) -> list[str]:
         return [row.cell(position) for row in self.body]
 
 
-def find_table(rows: list[Row]) -> Sheet:
-    """Split the rows into names, transformation codes and values."""
-    position = _find_header(rows)
+def note_preamble(above: list[Row], below: list[Row], hints: Hints) -> None:
+    """Say which rows around the table were passed over."""
+    if above:
+        hints.notes.append(f"passed over what stands above the table, to line {above[-1].line}")
+    if below:
+        hints.notes.append(f"left out the notes from line {below[0].line} on")
+
+
+def find_table(rows: list[Row], hints: Hints, position: int | None = None) -> Sheet:
+    """Split the rows into names, transformation codes and values; `position` is the header's."""
+    position = _find_header(rows) if position is None else position
     header, body, codes = rows[position], rows[position + 1 :], None
     if position and len(rows[position - 1].cells) >= len(header.cells) > 1:
         above, label = rows[position - 1], header.cell(0).lower()
         if above.cell(0) and (not label or label.startswith(("unit", "(", "["))):
-            warn([DataWarning(f"line {header.line} was taken for units, and left out")])
-            header = above
-    while body and (role := _role(body[0])):
+            hints.notes.append(f"line {header.line} was taken for units, and left out")
+            header, position = above, position - 1
+    while body and (role := role_of(body[0])):
         codes = body[0] if role == "transform" else codes
         body = body[1:]
 
@@ -46,8 +54,7 @@ def find_table(rows: list[Row]) -> Sheet:
         end -= 1
     if not end:
         raise ValueError(f"there are no rows of numbers under the header in line {header.line}")
-    if end < len(body):
-        warn([DataWarning(f"the note from line {body[end].line} on was left out")])
+    note_preamble(rows[:position], body[end:], hints)
     names = [re.sub(r"^'(?=[-=+@])", "", " ".join(name.split())) for name in header.cells]
     for row in body[:end]:
         if len(row.cells) > len(names):
@@ -60,13 +67,14 @@ def find_table(rows: list[Row]) -> Sheet:
     return Sheet(names, codes, body[:end])
 
 
-def _role(row: Row) -> str | None:
+def role_of(row: Row) -> str | None:
+    """What a row of FRED's under the header holds, if it is one."""
     label = row.cell(0).lower().rstrip(": ")
     return label if label in ("factors", "transform") else None
 
 
 def _find_header(rows: list[Row]) -> int:
-    head = rows[:_LONGEST_PREAMBLE]
+    head = rows[:LONGEST_PREAMBLE]
     kinds = [is_data(row) for row in head]
     if not any(kinds):
         raise ValueError(
@@ -91,7 +99,7 @@ def _find_header(rows: list[Row]) -> int:
 
 def _has_numbers_for_names(row: Row, below: list[Row]) -> bool:
     """Whether the first column that is in use has no value in this row, and one in the last."""
-    if not below or _role(row):
+    if not below or role_of(row):
         return False
     column, value = next((i, cell) for i, cell in enumerate(below[-1].cells) if cell)
     label = row.cell(column)

@@ -34,9 +34,10 @@ def record(
         )
 
     def run(origin: int) -> tuple[Floats, float, Floats, Tally]:
-        tally, known = Tally(), table.head(origin, FEWEST_ROWS)
+        tally, known = Tally(), table.head(origin, FEWEST_ROWS).completed()
         state = train(known, tally)
-        ahead = state.ahead(origin - len(known) + horizon)
+        target = table.calendar.dates[origin + horizon - 1 :][:1]
+        ahead = state.ahead(int(known.calendar.rows_of(target, "y")[0]) + 1 - len(known))
         # A series that had hardly begun has no forecast.
         values = np.full((3, len(table.y_names)), np.nan)
         columns = table.y_names.isin(known.y_names)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
-from varxl._data.calendar import Calendar
+from varxl._data.calendar import counted
 from varxl._data.dataset import Dataset
 from varxl._data.design import Design
 from varxl._data.layout import Layout
@@ -130,10 +130,7 @@ def _deeper(errors: Floats, tried: Integers, latest: Integers, paths: Integers) 
 
 def regression_design(values: Floats, layout: Layout, weights: Floats) -> Design:
     """The one-step design of values that are already scaled."""
-    rows = pd.RangeIndex(len(values))
-    data = Dataset(
-        values, pd.Index(layout.y_names), pd.Index(layout.x_names), Calendar(rows, rows, 1)
-    )
+    data = Dataset(values, pd.Index(layout.y_names), pd.Index(layout.x_names), counted(len(values)))
     values[np.abs(values) < 1e-30] = 0
     return Design(data, layout, np.ones(values.shape[1]), 1, weights=weights)
 

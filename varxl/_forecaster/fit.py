@@ -1,6 +1,8 @@
 """A fitted `Forecaster`."""
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,16 @@ import pandas as pd
 from varxl._common import DataWarning, check_count, check_number, listing, warn
 from varxl._data.dataset import Table
 from varxl._data.ragged import Ragged
+from varxl._disk import write_files
 from varxl._driver.rolling import Tally
 from varxl._driver.threads import blas_threads
 from varxl._forecaster.news import News, unused_x, updated
 from varxl._forecaster.state import State
+from varxl._forecaster.stored import RECORDS, SavedForecaster
 from varxl._forecaster.summary import summarize
 from varxl._memory import check_memory
 from varxl._results.intervals import Interval, make_interval
+from varxl._results.stored import packed
 
 
 class ForecasterFit:
@@ -68,7 +73,8 @@ class ForecasterFit:
         )
         with blas_threads(1):
             parts = self._state.history(level)
-        middle, lower, upper = (table.frame(part, dates) for part in parts)
+        own = np.delete(np.arange(len(dates)), table.absent) if len(table.absent) else slice(None)
+        middle, lower, upper = (table.frame(part[own], dates[own]) for part in parts)
         return Interval(middle, lower, upper, level)
 
     def summary(self) -> str:
@@ -208,6 +214,18 @@ class ForecasterFit:
         with blas_threads(1):
             return self._news.table(steps)
 
+    def save(self, path: "str | os.PathLike[str]") -> None:
+        """Write the fit to a file that `varxl.load` reads, in this release and every later one.
+
+        The file holds the data too. One that is there already is replaced only by a whole new one.
+
+        Parameters
+        ----------
+        path : str or path
+            Such as ``"model.varxl"``.
+        """
+        write_files({Path(path).expanduser(): file_of(self)})
+
     def _prepared(self, steps: int, x_future: "Table | None") -> tuple[State, int]:
         steps, state = check_count("steps", steps, 1), self._state
         warn(check_steps(state.table, steps))
@@ -231,6 +249,11 @@ def check_steps(table: Ragged, steps: int) -> list[Warning]:
     short = (rows < steps) & (counts < steps)
     message = f"these series have fewer values than the {steps} steps, so trust them less"
     return [DataWarning(f"{message}: {listing(names[short])}")] * bool(short.any())
+
+
+def file_of(fit: ForecasterFit, transformed: bool = False) -> bytes:
+    """The content of a fit's file."""
+    return packed("ForecasterFit", SavedForecaster.of(fit.model, fit._state), RECORDS, transformed)
 
 
 def state_of(fit: ForecasterFit) -> State:

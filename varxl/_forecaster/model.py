@@ -89,7 +89,7 @@ class Forecaster(Model):
         -------
         ForecasterFit
         """
-        return self._fit(make_ragged(y, x), 1, check_count("horizon", horizon, 1))
+        return self._fit(make_ragged(y, x).completed(), 1, check_count("horizon", horizon, 1))
 
     def forecast(
         self, y: Table, x: "Table | None" = None, steps: int = 1, *, x_future: "Table | None" = None
@@ -108,7 +108,7 @@ class Forecaster(Model):
         -------
         DataFrame of shape (steps, k)
         """
-        return self._fit(make_ragged(y, x).with_future(x_future), steps).forecast(steps)
+        return self._fit(make_ragged(y, x).completed().with_future(x_future), steps).forecast(steps)
 
     def forecast_interval(
         self,
@@ -133,14 +133,14 @@ class Forecaster(Model):
         Interval
         """
         check_number("level", level, 0, 1, strict=True)
-        fit = self._fit(make_ragged(y, x).with_future(x_future), steps)
+        fit = self._fit(make_ragged(y, x).completed().with_future(x_future), steps)
         return fit.forecast_interval(steps, level=level)
 
     def _fit(self, table: Ragged, steps: int, horizon: int = 1) -> ForecasterFit:
         check_steps(table, check_count("steps", steps, 1))
         recipe, tally = replace(self._recipe, horizon=horizon), Tally()
         state = recipe.train(table, tally)
-        warn(tally.warnings)
+        warn([*table.notes, *tally.warnings])
         return ForecasterFit(self, state, recipe.train)
 
     def _read(self, y: Table, x: "Table | None") -> Dataset:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from joblib import Parallel, delayed
 
-from varxl._common import DataWarning, Floats
+from varxl._common import ConvergenceWarning, DataWarning, Floats
 from varxl._data.dataset import Dataset
-from varxl._data.design import MIN_TRAINING_ROWS, Sample
+from varxl._data.design import MIN_TRAINING_ROWS, Design, Sample
 from varxl._data.periods import main_period
 from varxl._driver.family import Fits
 from varxl._driver.rolling import Choice, Driver, Tally
@@ -17,9 +17,11 @@ from varxl._models.model import Request
 from varxl._process.process import Process
 from varxl._results.estimate import Estimate
 from varxl._results.spreads import PastErrors
+from varxl._results.stored import StoredErrors, StoredRefits
 
 _FEWEST_ERRORS = 3
 _MOST_ORIGINS = 200
+_MOST_STEPS, _MOST_STORED = 100, 5_000_000  # of the errors in a saved fit
 _DRAWS_PER_TASK = 25
 
 
@@ -46,6 +48,22 @@ class Rerun:
         draws, notes = zip(*results, strict=True)
         return np.concatenate(draws), [note for group in notes for note in group]
 
+    def stored(self) -> StoredRefits:
+        """The errors for one step, for as many as refits can give, and for as many as any can."""
+        design, driver = self.fitted.design, self._driver()
+        rows, k = design.y.shape
+        most = min(_MOST_STEPS, rows - design.depth, max(_MOST_STORED // (_MOST_ORIGINS * k), 24))
+        refitted = len(_samples(design, 1)) - _FEWEST_ERRORS + 1
+        tables = []
+        for steps in sorted({1, min(max(refitted, 1), most), most}) if design.horizon == 1 else [1]:
+            with np.errstate(
+                over="ignore", invalid="ignore"
+            ):  # far ahead, a short refit may explode
+                errors, notes = past_errors(driver, self.choice, self.fitted, steps)
+            texts = tuple((isinstance(note, ConvergenceWarning), str(note)) for note in notes)
+            tables.append(StoredErrors(errors[(~np.isnan(errors[:, 0, 0])).argmax() :], texts))
+        return StoredRefits(tuple(tables), rows)
+
     def _driver(self) -> Driver:
         design = self.fitted.design
         return make_job(self.setup, design.data, design.horizon).driver
@@ -67,6 +85,14 @@ class Rerun:
         return np.array(draws), tally.warnings
 
 
+def _samples(design: Design, steps: int) -> list[Sample]:
+    """The same for any number of steps that a saved fit serves, and so are the errors."""
+    rows = len(design.data)
+    first = max(rows // 2, rows - _MOST_ORIGINS - max(steps - _MOST_STEPS, 0))
+    samples = map(design.sample, range(first, rows - design.horizon + 1))
+    return [sample for sample in samples if sample.stop >= MIN_TRAINING_ROWS]
+
+
 def past_errors(
     driver: Driver, choice: Choice, final: Estimate, steps: int
 ) -> tuple[Floats, list[Warning]]:
@@ -77,7 +103,6 @@ def past_errors(
     """
     design, driver = driver.design, replace(driver, tally=Tally())
     rows, reach = len(design.data), design.horizon + steps - 1
-    first = max(rows // 2, rows - _MOST_ORIGINS - steps + 1)
     chosen, notes = choice.chosen, list[Warning]()
 
     def errors_of(sample: Sample, intercept: Floats, coef: Floats) -> Floats:
@@ -96,8 +121,7 @@ def past_errors(
         coef = driver.family.scaled_coef(design, blend.deviation[0])
         return errors_of(sample, blend.intercept[0], coef)
 
-    origins = range(first, rows - design.horizon + 1)
-    samples = [sample for sample in map(design.sample, origins) if sample.stop >= MIN_TRAINING_ROWS]
+    samples = _samples(design, steps)
     if sum(sample.origin <= rows - reach for sample in samples) >= _FEWEST_ERRORS:
         known = choice.rolled or {}
         if steps == 1 and all(sample.origin in known for sample in samples):

@@ -1,7 +1,10 @@
 """A fitted model."""
 
+import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -9,8 +12,10 @@ import pandas as pd
 
 from varxl._common import Floats, check_choice, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table
+from varxl._data.design import Design
 from varxl._data.layout import lag_depth
 from varxl._data.periods import main_period
+from varxl._disk import write_files
 from varxl._driver.rolling import share_of_zeros
 from varxl._memory import check_memory
 from varxl._process.gaussian import Future
@@ -22,6 +27,7 @@ from varxl._results.outcome import Outcome, Tuning
 from varxl._results.responses import Responses
 from varxl._results.scenarios import given_values, naming_contradictions
 from varxl._results.spreads import Outlook, PastErrors, surprise
+from varxl._results.stored import RECORDS, SavedFit, SavedModel, StoredRefits, packed
 from varxl._results.summary import summarize
 
 _MOST_STEPS = 100_000
@@ -38,6 +44,9 @@ class Refits(Protocol):
         self, statistic: Callable[[Estimate], Floats], n_draws: int, seed: int | None
     ) -> tuple[Floats, list[Warning]]:
         """The statistic of each refit on resampled data."""
+
+    def stored(self) -> StoredRefits:
+        """As much of this as a file can hold."""
 
 
 class Fit(Outcome):
@@ -300,6 +309,18 @@ class Fit(Outcome):
         index = pd.RangeIndex(1, steps + 1, name="horizon")
         return pd.DataFrame(shares.reshape(steps, -1), index, columns)
 
+    def save(self, path: "str | os.PathLike[str]") -> None:
+        """Write the fit to a file that `varxl.load` reads, in this release and every later one.
+
+        The file holds the data too. One that is there already is replaced only by a whole new one.
+
+        Parameters
+        ----------
+        path : str or path
+            Such as ``"model.varxl"``.
+        """
+        write_files({Path(path).expanduser(): file_of(self)})
+
     def _check_one_step(self, what: str) -> None:
         if self.horizon != 1:
             raise ValueError(
@@ -330,3 +351,36 @@ class Fit(Outcome):
 def scaled_coef(fit: Fit) -> Floats:
     """The (k, d) coefficients on the scale of the fit."""
     return fit._estimate.scaled.coef
+
+
+def file_of(fit: Fit, transformed: bool = False) -> bytes:
+    """The content of a fit's file."""
+    estimate, design = fit._estimate, fit._estimate.design
+    saved = SavedFit(
+        replace(fit._tuning, model=SavedModel(repr(fit.model))),
+        replace(design.data, notes=()),
+        design.scale,
+        design.window,
+        estimate.scaled,
+        estimate.process,
+        estimate.deviates,
+        estimate.gap,
+        fit._refits.stored(),
+    )
+    return packed("Fit", saved, RECORDS, transformed)
+
+
+def restored(saved: SavedFit) -> Fit:
+    """The fit that was saved."""
+    layout, (rows, series) = saved.process.layout, saved.data.values.shape
+    if (
+        saved.refits.rows != rows
+        or layout.shape != saved.process.coef.shape
+        or len(layout.names) != series
+        or max(layout.p, layout.s, saved.tuning.horizon) > rows
+    ):
+        raise ValueError("its coefficients do not fit its data")
+    check_memory(16 * rows * layout.shape[1], "The saved fit is too large for this machine.")
+    design = Design(saved.data, layout, saved.scale, saved.tuning.horizon, window=saved.window)
+    estimate = Estimate(design, saved.scaled, saved.process, saved.deviates, saved.gap)
+    return Fit(saved.tuning, estimate, saved.refits)

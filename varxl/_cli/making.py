@@ -1,0 +1,87 @@
+"""The forecasts of the command line: by a new model, or by a saved fit."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import click
+import pandas as pd
+
+import varxl
+from varxl._cli.inputs import Inputs
+from varxl._cli.output import say
+from varxl._data.dataset import make_dataset
+from varxl._forecaster.fit import state_of
+from varxl._models.regression import Regression, direct_interval
+
+AnyFit = varxl.Fit | varxl.ForecasterFit
+
+
+class Wanted(NamedTuple):
+    """What is to be forecast."""
+
+    steps: int | None
+    level: float
+    given: pd.DataFrame | None
+
+
+class Made(NamedTuple):
+    """Forecasts in the units that were modelled. Direct ones have no one fit."""
+
+    result: varxl.Interval
+    baseline: pd.DataFrame | None = None
+    fit: AnyFit | None = None
+
+
+def automatic(inputs: Inputs, wanted: Wanted, jobs: int) -> Made:
+    """By a `Forecaster`."""
+    return _iterated(varxl.Forecaster(lags=inputs.p, n_jobs=jobs).fit(inputs.y, inputs.x), wanted)
+
+
+def penalized(inputs: Inputs, penalty: str, wanted: Wanted, jobs: int, needs_fit: bool) -> Made:
+    """Directly; or by iterating one fit, if that is to be saved or given a scenario."""
+    assert inputs.p is not None
+    make: Callable[..., Regression] = (
+        varxl.AutoVARXL if penalty == "auto" else partial(varxl.VARXL, penalty=penalty)
+    )
+    model = make(inputs.p, s=inputs.s, n_jobs=jobs)
+    if needs_fit:
+        _check_future_x(inputs.x is not None and inputs.s != 0, wanted)
+        return _iterated(model.fit(inputs.y, inputs.x), wanted)
+    data = make_dataset(inputs.y, inputs.x)
+    result, chosen = direct_interval(model, data, wanted.steps or 1, wanted.level, None)
+    for step, choice in enumerate(chosen, 1):
+        say(f"step {step}: {type(model).__name__ if penalty == 'auto' else penalty} chose {choice}")
+    return Made(result)
+
+
+def resumed(fit: AnyFit, inputs: Inputs, wanted: Wanted) -> Made:
+    """By a saved fit, from the newer rows."""
+    if isinstance(fit, varxl.ForecasterFit):
+        return _iterated(fit.update(inputs.y, inputs.x), wanted)
+    _check_future_x(bool(fit.layout.m), wanted)
+    steps = wanted.steps if fit.horizon == 1 else None
+    return _iterated(fit, wanted._replace(steps=steps), y=inputs.y, x=inputs.x)
+
+
+def series_of(fit: AnyFit) -> tuple[list[str], list[str]]:
+    """The names of a fit's y and x."""
+    if isinstance(fit, varxl.Fit):
+        return list(fit.layout.y_names), list(fit.layout.x_names)
+    table = state_of(fit).table
+    return table.names, table.x.names if table.x else []
+
+
+def _iterated(fit: AnyFit, wanted: Wanted, **newer: Any) -> Made:
+    steps: Any = wanted.steps
+    level, given = wanted.level, wanted.given
+    result = fit.forecast_interval(steps, level=level, given=given, **newer)
+    return Made(result, None if given is None else fit.forecast(steps, **newer), fit)
+
+
+def _check_future_x(has_x: bool, wanted: Wanted) -> None:
+    if has_x and (wanted.steps or 1) > 1:
+        raise click.UsageError(
+            "one penalised fit needs future x to go beyond one step; use --steps 1, --no-x or the "
+            "default model"
+        )

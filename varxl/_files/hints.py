@@ -1,0 +1,49 @@
+"""What a user states about a file, and what the reader has to say back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from varxl._common import check_choice, check_flag, listing, suggestion
+
+LAYOUTS = ("wide", "long", "across", "years")
+FREQUENCIES = ("D", "M", "Q", "Y")  # finest first
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The keywords of `read_table`, checked. `notes` collects what was passed over or chosen."""
+
+    layout: str | None
+    date_column: str | None
+    name_columns: tuple[str, ...] | None
+    value_columns: tuple[str, ...] | None
+    frequency: str | None
+    missing: tuple[str, ...]
+    dayfirst: bool | None
+    decimal: str | None
+    title: str  # names a series that the file does not
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name, choices in [("layout", LAYOUTS), ("frequency", FREQUENCIES), ("decimal", ".,")]:
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), list(choices))
+        if self.dayfirst is not None:
+            check_flag("dayfirst", self.dayfirst)
+
+
+def as_texts(given: Any) -> tuple[str, ...] | None:
+    """One name or several; None if there are none."""
+    if given is None:
+        return None
+    return tuple(map(str, given if isinstance(given, list | tuple | set) else [given])) or None
+
+
+def positions(wanted: Sequence[str], names: Sequence[str], keyword: str) -> list[int]:
+    """Where the columns that a keyword names are."""
+    for name in wanted:
+        if name not in names:
+            hint = suggestion(name, names) or f" It has {listing(filter(None, names))}"
+            raise ValueError(f"{keyword} names {name!r}, and the file has no such column.{hint}")
+    return [names.index(name) for name in wanted]

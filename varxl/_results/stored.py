@@ -1,0 +1,102 @@
+"""A `Fit` as it is saved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from varxl._archive.codec import Encoder, Records
+from varxl._archive.container import pack
+from varxl._common import Booleans, ConvergenceWarning, DataWarning, Floats
+from varxl._data.calendar import Calendar
+from varxl._data.clocks import Counts, Months, Offset
+from varxl._data.dataset import Dataset
+from varxl._data.layout import Layout
+from varxl._process.process import Process
+from varxl._results.estimate import Estimate
+from varxl._results.outcome import Tuning
+
+
+@dataclass(frozen=True, repr=False)
+class SavedModel:
+    """What is left of a model in a loaded fit: its description in words."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True, eq=False)
+class StoredErrors:
+    """Past errors for forecasts of up to as many steps as they have, with their warnings."""
+
+    values: Floats  # (origins, steps, k), up to the last row
+    notes: tuple[tuple[bool, str], ...]  # whether each is about convergence, and its text
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRefits:
+    """The `Refits` of a loaded fit, which has no model to run."""
+
+    errors: tuple[StoredErrors, ...]
+    rows: int
+
+    def past_errors(self, steps: int) -> tuple[Floats, list[Warning]]:
+        for each in self.errors:
+            if steps <= each.values.shape[1]:
+                kinds = (DataWarning, ConvergenceWarning)
+                before = ((self.rows - len(each.values), 0), (0, 0), (0, 0))
+                values = np.pad(each.values[:, :steps], before, constant_values=np.nan)
+                return values, [kinds[kind](text) for kind, text in each.notes]
+        most = max((each.values.shape[1] for each in self.errors), default=0)
+        raise ValueError(
+            f"this fit was saved with intervals for {most} steps; ask for fewer, or fit it again"
+        )
+
+    def bootstrap(
+        self, statistic: Callable[[Estimate], Floats], n_draws: int, seed: int | None
+    ) -> tuple[Floats, list[Warning]]:
+        raise ValueError("bands need refits, and a loaded fit has no model; fit it again for them")
+
+    def stored(self) -> "StoredRefits":
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class SavedFit:
+    """All that a `Fit` is made of."""
+
+    tuning: Tuning
+    data: Dataset
+    scale: Floats
+    window: int | None
+    scaled: Process
+    process: Process
+    deviates: Booleans
+    gap: float
+    refits: StoredRefits
+
+
+# These names, and the fields of their classes, are the file format: see docs/saving.md.
+RECORDS: Records = {
+    "calendar": Calendar,
+    "counts": Counts,
+    "months": Months,
+    "frequency": Offset,
+    "table": Dataset,
+    "model": SavedModel,
+    "layout": Layout,
+    "process": Process,
+    "tuning": Tuning,
+    "errors": StoredErrors,
+    "refits": StoredRefits,
+    "fit": SavedFit,
+}
+
+
+def packed(kind: str, value: Any, records: Records, transformed: bool) -> bytes:
+    """The file of a value. `transformed` tells the command line that it applied a file's codes."""
+    encode = Encoder(records)
+    return pack(kind, {"value": encode(value), "transformed": transformed}, encode.arrays)
