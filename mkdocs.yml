@@ -18,9 +18,12 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Tutorial: tutorial.md
+  - Forecasting a table: forecasting.md
+  - Nowcasts and scenarios: nowcasting.md
+  - One regression: tutorial.md
   - Choosing a penalty: penalties.md
   - Files and the command line: files.md
+  - Saved fits: saving.md
   - Mathematics and timing: mathematics.md
   - Running on a cluster: cluster.md
   - Plugins: plugins.md

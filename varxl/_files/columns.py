@@ -49,6 +49,8 @@ def assemble(sheet: Sheet, delimiter: str | None, codes: list[str], hints: Hints
 
 def _is_words(texts: list[str]) -> bool:
     """Whether a column is a label, such as a country, and not a series with faults."""
+    if is_plain(texts) and any(map(is_number, texts)):
+        return False
     present = [text for text in texts if not is_missing(text)]
     return bool(present) and all(text[0].isalpha() and not is_number(text) for text in present)
 

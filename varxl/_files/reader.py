@@ -1,7 +1,9 @@
 """A table of series from a file."""
 
+import gc
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -86,7 +88,8 @@ def read_table(
         layout, *columns, frequency, as_texts(missing) or (), dayfirst, decimal, Path(name).stem
     )
     try:
-        table = _read(read_bytes(os.path.expanduser(name)), encoding, sheet, hints)
+        with _no_collections():
+            table = _read(read_bytes(os.path.expanduser(name)), encoding, sheet, hints)
         if transform and CODES not in table.attrs:
             raise ValueError("it has no 'transform' row under the header, so no codes to apply")
         if hints.notes:
@@ -94,6 +97,18 @@ def read_table(
         return apply_codes(table) if transform else table
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """A million rows hold no cycles, and the collector would walk them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _read(content: bytes, encoding: str | None, sheet: str | None, hints: Hints) -> pd.DataFrame:

@@ -20,7 +20,7 @@ class Sheet(NamedTuple):
     date_column: int | None = None  # if it is known
 
     def column(self, position: int) -> list[str]:
-        return [row.cell(position) for row in self.body]
+        return [cells[position] if position < len(cells) else "" for _, cells in self.body]
 
 
 def note_preamble(above: list[Row], below: list[Row], hints: Hints) -> None:

@@ -14,13 +14,15 @@ from varxl._files.structure import Sheet, note_preamble
 def read_years(rows: list[Row], hints: Hints) -> Sheet | None:
     """The table, if the parts of a year head its columns or its rows."""
     for header in range(min(len(rows) - 1, LONGEST_PREAMBLE)):
-        down = rows[header:]
+        down = rows[header : header + 14]
         if not _parts(down[0]) and _parts(Row(0, ["", *(row.cell(0) for row in down[1:14])])):
             width = len(down[0].cells)
             block = [down[0], *(row for row in down[1:14] if part_of_year(row.cell(0)))]
             down = [Row(rows[header].line, [row.cell(j) for row in block]) for j in range(width)]
             if any(part_of_year(row.cell(0)) for row in rows[header + len(block) :]):
                 continue
+        elif _parts(down[0]):
+            down = rows[header:]
         if (parts := _parts(down[0])) and (sheet := _read(down, parts, rows[:header], hints)):
             return sheet
         if form_of(rows[header].cell(0)):
