@@ -309,3 +309,24 @@ def test_publishers_samples(data_folder, capsys):
         with pytest.raises(SystemExit) as stop:
             main(["forecast", str(path)])
         assert stop.value.code == 0, capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Report,,,,\nset,geo,unit,time,value\n,,-,-,kg\nx,AA,kg,2000,1\nx,AA,kg,2001,2\nx,Aa,kg,2002,3\n"
+        "x,BB,kg,2000,4\nx,BB,kg,2001,5\nx,BB,kg,2002,6",
+        "2002,2001,2000,geo\n3,2,1,AA\n6,5,4,BB",
+        "AA,BB,c,name\nkg,kg,kg,Unit:\n1,1,1,Scale:\n1,4,0,2000-01-01\n2,5,0,2001-01-01\n3,6,0,2002-01-01",
+    ],
+)
+def test_untidy_rows_and_reversed_columns(text, read):
+    table = read(text)[["AA", "BB"]]
+    assert table.to_dict("list") == {"AA": [1, 2, 3], "BB": [4, 5, 6]}
+    assert list(table.index.year) == [2000, 2001, 2002]
+
+
+def test_a_total_among_long_rows_is_named(read):
+    rows = [f"{geo},{year},1" for geo in ("AA", "BB") for year in range(2000, 2010)]
+    with pytest.raises(ValueError, match="line 22 has '40090' where a date should be"):
+        read("\n".join(["geo,year,value", *rows, "Total,40090,20"]))

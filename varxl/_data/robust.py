@@ -65,6 +65,18 @@ def moving_mean(values: Floats, rate: float) -> Floats:
     return totals / np.maximum(discounted_sums(counts * 1.0, 1 - rate), 1e-300)
 
 
+def moving_line(values: Floats, rate: float) -> tuple[Floats, Floats]:
+    """The level at each row, and the slope, of the weighted least-squares line up to it."""
+    known = np.isfinite(values)
+    rows = np.where(known[:, :1] if known.all() else known, np.arange(len(values))[:, None], np.nan)
+    when, level = moving_mean(rows, rate), moving_mean(values, rate)
+    spread = moving_mean(rows**2, rate) - when**2
+    slope = (moving_mean(rows * values, rate) - when * level) / np.where(
+        spread > 0.1, spread, np.inf
+    )
+    return level + slope * (np.arange(len(values))[:, None] - when), slope
+
+
 def spans(known: Booleans) -> tuple[Integers, Integers]:
     """Each column's first known row, and the row after its last."""
     return known.argmax(axis=0), len(known) - known[::-1].argmax(axis=0)

@@ -31,7 +31,6 @@ def read_across(rows: list[Row], hints: Hints) -> Sheet | None:
         if hints.layout:
             raise ValueError("no row of dates was found, in a known form such as 1959Q1 or 1959")
         return None
-    first = min(dates)
     below = rows[header + 1 :]
     end = next(
         (
@@ -42,10 +41,15 @@ def read_across(rows: list[Row], hints: Hints) -> Sheet | None:
         len(below),
     )
     body = [row for row in below[:end] if _has_cells(row, dates)]
-    if not body or (not hints.layout and (not first or _dates_run_down(body, first))):
+    width = max((len(row.cells) for row in body), default=0)
+    side = [j for j in range(min(dates)) if any(row.cell(j) for row in body)]
+    side = side or [
+        j for j in range(max(dates) + 1, width) if not all(is_value(row.cell(j)) for row in body)
+    ]
+    if not body or (not hints.layout and (not side or _dates_run_down(body, side))):
         return None
 
-    labels = _label_columns(rows[header], body, first, hints)
+    labels = _label_columns(rows[header], body, side, hints)
     series, names = name_series(labels, _only_name(labels) or hints.title)
     if len(names) < len(body):
         again = int(np.argmax(series != np.arange(len(body))))
@@ -56,10 +60,9 @@ def read_across(rows: list[Row], hints: Hints) -> Sheet | None:
     lines = {row.line for row in body}
     note_preamble(rows[:header], [row for row in below if row.line not in lines], hints)
     hints.notes.append(f"took the dates from line {rows[header].line}, and a series from each row")
-    width = max(len(row.cells) for row in body)
     headings = [rows[header].cell(j) or f"number {j + 1}" for j in range(width)]
     if rest := [
-        j for j in range(first, width) if j not in dates and any(row.cell(j) for row in body)
+        j for j in range(width) if j not in [*dates, *side] and any(row.cell(j) for row in body)
     ]:
         hints.notes.append(f"left out the columns {listing(headings[j] for j in rest)}")
     values = [row.cell(j) for row in body for j in dates]
@@ -93,16 +96,14 @@ def _has_cells(row: Row, dates: dict[int, str]) -> bool:
     )
 
 
-def _dates_run_down(body: list[Row], first: int) -> bool:
+def _dates_run_down(body: list[Row], side: list[int]) -> bool:
     """Then the dates in the header are the names of series, such as cohorts or vintages."""
-    return len(body) > 1 and any(
-        is_run([row.cell(j) for row in body[:20]]) for j in range(min(first, 2))
-    )
+    return len(body) > 1 and any(is_run([row.cell(j) for row in body[:20]]) for j in side[:2])
 
 
-def _label_columns(header: Row, body: list[Row], first: int, hints: Hints) -> list[list[str]]:
-    names = [header.cell(j) for j in range(first)]
-    columns = [[row.cell(j) for row in body] for j in range(first)] or [[""] * len(body)]
+def _label_columns(header: Row, body: list[Row], side: list[int], hints: Hints) -> list[list[str]]:
+    names = [header.cell(j) for j in side]
+    columns = [[row.cell(j) for row in body] for j in side] or [[""] * len(body)]
     if (
         names
         and "," in names[0]

@@ -6,7 +6,7 @@ import io
 import os
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from varxl._data.dates import looks_like_date
@@ -55,9 +55,9 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     return content
 
 
-def text_rows(content: bytes, encoding: str | None) -> tuple[list[Row], str]:
+def text_rows(content: bytes, encoding: str | None, notes: list[str]) -> tuple[list[Row], str]:
     """The rows of a text file, and its delimiter."""
-    text = _decode(content, encoding)
+    text = _decode(content, encoding, notes)
     if form := re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[\[{\"])", text[:200]):
         raise not_read("XML or HTML" if form[1][0] == "<" else "JSON")
     if stated := re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text):
@@ -115,7 +115,7 @@ def check_size(size: int, how: str = "") -> None:
         )
 
 
-def _decode(content: bytes, encoding: str | None) -> str:
+def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     marked = [name for mark, name in _MARKS if content.startswith(mark)][:1]
     head = content[:2000]
     if not marked and head.count(0) > len(head) / 4:
@@ -128,6 +128,10 @@ def _decode(content: bytes, encoding: str | None) -> str:
         except LookupError:
             raise ValueError(f"there is no encoding named {name!r}") from None
         if "\0" not in text:
+            if name == "cp1252" and not encoding:
+                notes.append(
+                    "took it for Windows-1252 (if names look wrong, give encoding= or --encoding)"
+                )
             return text.lstrip("\ufeff")
     raise ValueError(
         f"the file is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}, nor xlsx. Save it "
@@ -177,7 +181,7 @@ def _cuts_evenly(text: str, delimiter: str) -> bool:
     full = [[cell.strip(_PADDING) for cell in row] for row in rows if len(row) == width]
     if width < 3 or len(full) < max(len(rows) / 2, 2) or any(map(is_number, full[0][:1])):
         return False
-    return any(map(looks_like_date, full[0] + full[1])) and any(
+    return any(map(looks_like_date, chain(*full[:6]))) and any(
         any(map(is_number, row)) for row in full[1:]
     )
 

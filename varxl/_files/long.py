@@ -1,6 +1,8 @@
 """The shape with a row for each series and date."""
 
 import re
+import unicodedata
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +42,7 @@ def read_long(rows: list[Row], hints: Hints) -> Sheet | None:
                 "no column of dates was found; name it with date_column= (--date-column)"
             )
         return None
-    sheet, header = table
+    sheet, above, below = table
     dated = codes_of(dates.texts)
     repeats = len(dated) - dated.max() - 1
     sample = _sampled(sheet)
@@ -65,7 +67,7 @@ def read_long(rows: list[Row], hints: Hints) -> Sheet | None:
             if i not in values and all(cell.isdigit() for cell in sample.column(i))
         ]
         labels = _label_columns(sheet, dated, texts, wholes)
-    series, names = name_series([sheet.column(i) for i in labels] or [[""] * len(dated)], "")
+    series, names = _series([sheet.column(i) for i in labels] or [[""] * len(dated)], dated, hints)
     if (cells := codes_of(series, dated)).max() + 1 < len(cells):
         if not (is_stated or labels or is_record):
             return None
@@ -81,7 +83,8 @@ def read_long(rows: list[Row], hints: Hints) -> Sheet | None:
             "no column of values was found; name it with value_columns= (--value-column)"
         )
 
-    note_preamble(rows[:header], rows[header + 1 + len(sheet.body) :], hints)
+    _check_dates(sheet, dates)
+    note_preamble(above, below, hints)
     how = f"named by {listing(sheet.names[i] for i in labels)}" if labels else "with no names"
     valued = listing(sheet.names[i] for i in values)
     hints.notes.append(f"took a row for each series and date, {how}, and the values in {valued}")
@@ -95,8 +98,8 @@ def read_long(rows: list[Row], hints: Hints) -> Sheet | None:
     return pivot(names, series, dates.texts * len(values), found, hints, heading or "date")
 
 
-def _find_records(rows: list[Row]) -> tuple[Sheet, int] | None:
-    """The rows under the header, without any closing notes; and the header's position."""
+def _find_records(rows: list[Row]) -> tuple[Sheet, list[Row], list[Row]] | None:
+    """The records under the header; and the other rows, above and below them."""
     head = rows[:LONGEST_PREAMBLE]
     width = max(sorted(len(row.cells) for row in head)[len(head) // 2], 2)
     has_numbers = [any(map(is_value, row.cells)) for row in head]
@@ -117,17 +120,56 @@ def _find_records(rows: list[Row]) -> tuple[Sheet, int] | None:
     ]
     if not headers:
         return None
-    header, end = headers[-1], len(rows)
+    # A row of units has gaps, or the same word again.
+    header = max(reversed(headers), key=lambda i: len(set(filter(None, head[i].cells))))
+    start = next(
+        i
+        for i in range(header + 1, first + 1)
+        if has_numbers[i] or any(map(form_of, head[i].cells))
+    )
+    end = len(rows)
     while (
-        end > header + 1
+        end > start
         and not any(map(form_of, rows[end - 1].cells))
         and not any(map(is_value, rows[end - 1].cells))
     ):
         end -= 1
-    names, body = [" ".join(name.split()) for name in head[header].cells], rows[header + 1 : end]
+    names, body = [" ".join(name.split()) for name in head[header].cells], rows[start:end]
     if len(body) < 2 or max(len(row.cells) for row in body) > len(names):
         return None
-    return Sheet(names, None, body), header
+    return Sheet(names, None, body), rows[:header] + rows[header + 1 : start], rows[end:]
+
+
+def _series(labels: list[list[str]], dated: Integers, hints: Hints) -> tuple[Integers, list[str]]:
+    """As `name_series`; but labels that differ only in spelling are one, if their dates agree."""
+    series, names = name_series(labels, "")
+    plain = []
+    for column in labels:
+        first: dict[str, str] = {}
+        usual = {
+            label: first.setdefault(
+                unicodedata.normalize("NFKC", label).casefold().rstrip("."), label
+            )
+            for label, _ in Counter(column).most_common()
+        }
+        plain.append(column if len(first) == len(usual) else [usual[label] for label in column])
+    if plain != labels:
+        joined, own = name_series(plain, "")
+        if codes_of(joined, dated).max() + 1 == len(dated):
+            hints.notes.append("took labels that differ only in case or spelling for the same")
+            return joined, own
+    return series, names
+
+
+def _check_dates(sheet: Sheet, dates: _Dates) -> None:
+    """Rows may be counted instead; but among dates, a row with none is a total or a slip."""
+    odd = {text for text in set(dates.texts) if not form_of(text)}
+    if odd and 2 * len(odd) < len(set(dates.texts)) and sheet.names[dates.columns[0]] != "ds":
+        row = next(i for i, text in enumerate(dates.texts) if text in odd)
+        raise ValueError(
+            f"line {sheet.body[row].line} has {dates.texts[row][:40]!r} where a date should be; "
+            "correct it or delete the row"
+        )
 
 
 def _sampled(sheet: Sheet) -> Sheet:

@@ -118,7 +118,7 @@ def _read(content: bytes, encoding: str | None, sheet: str | None, hints: Hints)
     if sheet is not None:
         raise ValueError("a sheet was named, but the file is not an xlsx workbook")
     if rows is None:
-        rows, delimiter = text_rows(content, encoding)
+        rows, delimiter = text_rows(content, encoding, hints.notes)
     return _from_rows(rows, delimiter, hints)
 
 

@@ -33,7 +33,14 @@ def read_wide(rows: list[Row], hints: Hints) -> Sheet:
     above, body = _chosen_block(rows[:first], rows[first:], column, hints)
     sample = body[:: len(body) // _SAMPLE_ROWS + 1]
     width = max(len(row.cells) for row in body)
-    series = [j for j in range(column + 1, width) if any(is_value(row.cell(j)) for row in sample)]
+    # What stands to the left of the dates is row numbers, unless the dates come last.
+    is_last = column == width - 1 > 0
+    others = (
+        range(column)
+        if is_last
+        else range(column + 1, max(width, *(len(row.cells) for row in above)))
+    )
+    series = [j for j in others if any(is_value(row.cell(j)) for row in sample)]
     codes = [row for row in above if role_of(row)]
     above = [row for row in above if not role_of(row)]
     header = _header(above, column, series)
@@ -47,7 +54,7 @@ def read_wide(rows: list[Row], hints: Hints) -> Sheet:
         )
     if flags := [
         j
-        for j in range(column + 1, max(width, len(header.cells)))
+        for j in others
         if j not in series and _holds_flags(header.cell(j), [row.cell(j) for row in body])
     ]:
         hints.notes.append(
@@ -59,10 +66,13 @@ def read_wide(rows: list[Row], hints: Hints) -> Sheet:
 
 def _find_run(rows: list[Row]) -> tuple[int, int] | None:
     """The row and the column where dates begin to run down."""
-    for column in range(3):
+    width = max(len(row.cells) for row in rows[:LONGEST_PREAMBLE])
+    for column in dict.fromkeys([0, 1, 2, width - 1]):
         for first in range(1, min(len(rows) - 1, LONGEST_PREAMBLE)):
             cells = [row.cell(column) for row in rows[first : first + 3]]
             forms = list(map(form_of, cells))
+            if column > 2 and all(map(is_number, cells)):  # a series may pass for years
+                continue
             # The first block may be a year or two long.
             if is_run(cells) or (
                 all(forms) and len(set(forms)) > 1 and not all(map(is_number, cells))
@@ -81,7 +91,7 @@ def _chosen_block(
     between: list[Row] = []
     for row in rows:
         form = form_of(row.cell(column))
-        if form is None and not any(map(is_value, row.cells[column:])):
+        if form is None and not any(map(is_value, row.cells)):
             between.append(row)
             continue
         if any(_has_names(each, column) for each in between):
@@ -141,7 +151,7 @@ def _check_overlap(rows: list[tuple[Row, str | None]], body: list[Row], column: 
 
 
 def _has_names(row: Row, column: int) -> bool:
-    return any(not is_missing(cell) for cell in row.cells[column + 1 :])
+    return any(not is_missing(cell) for j, cell in enumerate(row.cells) if j != column)
 
 
 def _header(above: list[Row], column: int, series: list[int]) -> Row | None:
@@ -185,7 +195,7 @@ def _header(above: list[Row], column: int, series: list[int]) -> Row | None:
     names = name_series(filled or [[""] * len(series)], "")[1]
     if len(names) < len(series):
         return None
-    cells = [""] * (series[-1] + 1)
+    cells = [""] * (max(series[-1], column) + 1)
     for j, name in zip([column, *series], ["date", *names], strict=True):
         cells[j] = name
     return Row(levels[0].line, cells) if levels else None

@@ -33,7 +33,7 @@ class Blend:
             view = member.view
             seen = view.see(values, starts, stops)
             paths = iterate(member.own, member.cross[None], view.clipped(seen), end, steps, WILD)
-            total += member.weight * view.restore(paths, seen.centre[-1:], values[-1:])[0, 0]
+            total += member.weight * view.restore(paths, seen, values, end)[0, 0]
         return total
 
     def shocks(self, values: Floats, starts: Integers, stops: Integers) -> Floats:

@@ -81,7 +81,7 @@ def try_view(
         if origins[0] == rows:  # the last cut gives the coefficients themselves
             return cross
         paths = iterate(own.at(int(origins[0])), cross, rest, origins, steps, WILD)
-        return view.restore(paths, seen.centre[origins - 1], values[origins - 1])
+        return view.restore(paths, seen, values, origins)
 
     # Candidate 0 is own lags alone, which is where every path begins.
     nothing = np.zeros((1, k, k * q))

@@ -19,11 +19,13 @@ class Kind(NamedTuple):
     words: str
     differenced: bool
     span: float
+    sloped: bool = False
 
 
 KINDS = {
     "mean": Kind("returns to its mean", False, np.inf),
     "local": Kind("returns to a moving level", False, 2),
+    "line": Kind("returns to a trend line", False, 3, sloped=True),
     "change": Kind("wanders with no trend", True, 0),
     "drift": Kind("follows a trend", True, 8),
 }
@@ -33,7 +35,8 @@ class Seen(NamedTuple):
     """(T, k) series in one view."""
 
     rest: Floats  # over the view's size, and not clipped
-    centre: Floats  # as known after each row
+    centre: Floats  # of the next row, as known after each
+    slope: Floats  # of that centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,7 @@ class View:
 
     name: str
     differenced: bool
+    sloped: bool
     rate: float | None  # of the moving centre; None if the centre is zero
     settle: Integers  # until this row the centre is held at its value there
     low: Floats  # the centre follows values only within these bounds
@@ -54,31 +58,37 @@ class View:
         rows = np.arange(len(values))[:, None]
         modelled = np.diff(values, axis=0, prepend=values[:1]) if self.differenced else values
         begun = rows >= starts + self.differenced
-        centre = np.zeros_like(values)
+        centre = slope = np.zeros_like(values)
         if self.rate is not None:
             fed = np.where(begun & (rows < stops), modelled.clip(self.low, self.high), np.nan)
-            fed[0] = fed[0] if not self.differenced else np.nan
             held = np.minimum(np.maximum(rows, self.settle), stops - 1)
-            centre = np.take_along_axis(robust.moving_mean(fed, self.rate), held, axis=0)
-        rest = modelled - np.vstack([centre[:1], centre[:-1]])
-        return Seen(np.where(begun, rest / self.size, 0), centre)
+            if self.sloped:
+                level, slope = (
+                    np.take_along_axis(each, held, 0) for each in robust.moving_line(fed, self.rate)
+                )
+                centre = level + slope * (rows + 1 - held)
+            else:
+                centre = np.take_along_axis(robust.moving_mean(fed, self.rate), held, axis=0)
+        rest = modelled - np.vstack([centre[:1] - slope[:1], centre[:-1]])
+        return Seen(np.where(begun, rest / self.size, 0), centre, slope)
 
     def clipped(self, seen: Seen) -> Floats:
         """What the lags see."""
         return seen.rest.clip(-self.limit, self.limit)
 
-    def restore(self, paths: Floats, centre: Floats, last: Floats) -> Floats:
-        """(…, n, steps, k) paths of the rest as values, given (n, k) centres and last values."""
+    def restore(self, paths: Floats, seen: Seen, values: Floats, origins: Integers) -> Floats:
+        """(…, n, steps, k) paths of the rest from n origins, as paths of the values."""
         paths = paths * self.size
         if self.rate:
             paths += self.rate * (paths.cumsum(axis=-2) - paths)
-        paths += centre[:, None]
-        return paths.cumsum(axis=-2) + last[:, None] if self.differenced else paths
+        last, ahead = origins[:, None] - 1, np.arange(paths.shape[-2])[:, None]
+        paths += seen.centre[last] + seen.slope[last] * ahead
+        return paths.cumsum(axis=-2) + values[last] if self.differenced else paths
 
 
 def make_view(name: str, values: Floats, known: Booleans, memory: int, first: int) -> View:
     """Fit a view to (T, k) bridged values. From row `first` on, its centre does not look ahead."""
-    _, differenced, span = KINDS[name]
+    _, differenced, span, sloped = KINDS[name]
     starts, stops = robust.spans(known)
     rows = np.arange(len(values))[:, None]
     inside = (rows >= starts + differenced) & (rows < stops)
@@ -91,7 +101,15 @@ def make_view(name: str, values: Floats, known: Booleans, memory: int, first: in
     settle = np.maximum(np.minimum(starts + span * memory, first - 1), starts + differenced)
     rate, ones = 1 / (span * memory) if span else None, np.ones(len(middle))
     view = View(
-        name, differenced, rate, settle.astype(np.intp), middle - reach, middle + reach, ones, ones
+        name,
+        differenced,
+        sloped,
+        rate,
+        settle.astype(np.intp),
+        middle - reach,
+        middle + reach,
+        ones,
+        ones,
     )
 
     rest = np.where(inside, view.see(values, starts, stops).rest, np.nan)
