@@ -337,3 +337,13 @@ def test_2020_does_not_set_the_bands(data_folder):
     for model in (MODEL, varxl.VARXL(4, penalty="basic")):
         result = model.forecast_interval(table[["GDPC1", "UNRATE", "CPIAUCSL", "FEDFUNDS"]])
         assert (result.upper - result.forecast)["UNRATE"].iloc[0] < 1
+
+
+def test_a_noisy_line_has_narrow_bands_and_a_new_series_no_trend():
+    rng = np.random.default_rng(0)
+    line = MODEL.forecast_interval(0.5 * np.arange(100) + rng.standard_normal(100), steps=12)
+    assert line.forecast.iloc[-1, 0] == pytest.approx(55.5, abs=1.5)
+    assert (line.upper - line.forecast).iloc[-1, 0] < 4
+    table = rng.standard_normal((100, 3)) - 5
+    table[:, 0] = [np.nan] * 97 + [-7, -5, -3.2]
+    assert MODEL.forecast(table, steps=12).iloc[-1, 0] == pytest.approx(-5, abs=2.5)

@@ -226,3 +226,10 @@ def test_updates_that_are_refused_or_wait():
         fit.update(table[["rate"]])
     with pytest.warns(varxl.DataWarning, match="later than y, .*'gap'"):
         pd.testing.assert_frame_equal(fit.update(x=table[["gap"]]).forecast(2), fit.forecast(2))
+
+
+def test_hours_fall_in_their_local_days():
+    hours = pd.date_range("2021-03-01", "2021-04-10 23:00", freq="h", tz="America/New_York")
+    x = pd.Series(np.random.default_rng(0).standard_normal(len(hours)), hours, name="x")
+    y = x.resample("D").mean().rename("y")
+    assert MODEL.forecast(y[:-1], x).iloc[0, 0] == pytest.approx(y.iloc[-1], abs=0.05 * y.std())

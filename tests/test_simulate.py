@@ -114,6 +114,9 @@ def test_a_dask_cluster_gives_the_serial_result(kills, tmp_path, y, x):
         spread = simulate.study(MODELS, partial(draw, fatal=fatal), 12)
         table = varxl.compare(MODELS, y, x, n_draws=100).table
         forecast = MODELS["lasso"].forecast(y, x, 3)
+        whole = varxl.compare({"whole": varxl.Forecaster()}, y, x, t2=57, level=None)
+    alone = varxl.backtest(varxl.Forecaster(), y, x, t2=57)
+    assert whole.backtests["whole"].interval_score == pytest.approx(alone.interval_score)
     assert (tmp_path / "killed").exists() == kills
     pd.testing.assert_frame_equal(spread.runs, serial.runs)
     pd.testing.assert_frame_equal(table, varxl.compare(MODELS, y, x, n_draws=100).table)

@@ -81,6 +81,8 @@ class Offset(Clock):
             moments = stamps.tz_convert(None) if stamps.tz and self._is_short else _wall(stamps)
             return np.diff(moments.to_numpy()) / length
         wall = _wall(stamps)
+        if len(wall) > 2 and _inferred(wall) == self.offset:  # far quicker than listing its dates
+            return np.ones(len(wall) - 1)
         places = pd.date_range(wall[0], wall[-1], freq=self.offset).get_indexer(wall)
         return np.diff(np.where(places < 0, np.nan, places))
 

@@ -52,7 +52,7 @@ def rows_within(coarse: Calendar, fine: Calendar, extra: int) -> Integers:
         return np.floor(np.cumsum([first, *rest]) + 1e-6).clip(-1).astype(np.intp)
     days = spacing(coarse) or 1.0
     same = np.isclose(spacing(fine) or days, days) and days >= 28
-    stamps = _starts(dates, days) if same else _stamps(dates)
+    stamps = _starts(dates, days) if same else _stamps(dates, in_utc=days < 1)
     beyond = (stamps[-1] - _stamps(coarse.dates[-1:])[0]) / pd.Timedelta(days=days)
     edges = _starts(coarse.dates.append(coarse.ahead(max(int(beyond), 0) + 3)), days)
     return np.searchsorted(edges.to_numpy(), stamps.to_numpy(), side="right") - 1
@@ -63,20 +63,16 @@ def _step(calendar: Calendar) -> float:
     return float(f"{getattr(calendar.clock, 'step', 1):.2g}")
 
 
-def _stamps(dates: pd.Index) -> pd.DatetimeIndex:
+def _stamps(dates: pd.Index, in_utc: bool = False) -> pd.DatetimeIndex:
     if isinstance(dates, pd.PeriodIndex):
         return dates.to_timestamp()
     stamps = pd.DatetimeIndex(dates)
-    if stamps.tz is None:
-        return stamps
-    local = stamps.tz_localize(None)
-    by_day = len(local) < 2 or np.median(np.diff(local.to_numpy())) > np.timedelta64(12, "h")
-    return local if by_day else stamps.tz_convert(None)
+    return stamps.tz_convert(None) if in_utc and stamps.tz else stamps.tz_localize(None)
 
 
 def _starts(dates: pd.Index, days: float) -> pd.DatetimeIndex:
     """When each row's period begins. A week's date is taken as its end, which cannot look ahead."""
-    stamps = _stamps(dates)
+    stamps = _stamps(dates, in_utc=days < 1)
     if isinstance(dates, pd.PeriodIndex) or days < 7:
         return stamps
     if days < _MONTH - 1:

@@ -23,7 +23,7 @@ from varxl._forecaster.views import WILD, View, weigh
 from varxl._penalties.penalty import Penalty
 from varxl._process.paths import iterate
 
-_STAGES = 4  # how often the weights behind the past errors are renewed
+_STAGES = (0, 0.1, 0.25, 0.5, 0.75, 1)  # where the weights behind the past errors are renewed
 _PANEL_SHARE = 0.6  # of a candidate's score
 _MOST_SELECTED = 25  # predictors in an equation
 _MOST_CROSS_LAGS = 4
@@ -103,7 +103,7 @@ def try_view(
         pending = _deeper(forecasts[:, :, 0] - actual[:, 0], tried, pending, family.paths)
 
     # The first step tells candidates of one view apart best: its errors do not overlap.
-    weights, blended = combine(forecasts, actual, 1, n / 2)
+    weights, blended = combine(forecasts, actual, 1)
     member = Member(view, own.at(rows), np.einsum("lk,lkd->kd", weights, cross), np.ones(k))
     shares = np.zeros((1 + len(paths), k))
     np.add.at(shares, np.r_[0, 1 + family.paths[tried]], weights)
@@ -136,12 +136,17 @@ def regression_design(values: Floats, layout: Layout, weights: Floats) -> Design
 
 
 def combine(
-    paths: Floats, actual: Floats, steps: int, sharpness: float, prior: Floats | float = 1.0
+    paths: Floats,
+    actual: Floats,
+    steps: int,
+    sharpness: float = np.inf,
+    prior: Floats | float = 1.0,
 ) -> tuple[Floats, Floats]:
     """Weigh (L, n, H, k) paths by their absolute errors over the first `steps`.
 
     A weight falls as the loss to the power of −`sharpness`, where the loss is partly the series'
-    own and partly the panel's. Returns the (L, k) weights, and the blend of each origin's paths
+    own and partly the panel's; the power is at most half the number of origins.
+    Returns the (L, k) weights, and the blend of each origin's paths
     under the weights that were known then.
     """
     n = paths.shape[1]
@@ -149,6 +154,9 @@ def combine(
     usual = robust.mean(misses.mean(axis=0))
     misses = np.nan_to_num(np.minimum(misses / np.maximum(usual, TINY), 5))
     targets = np.arange(n)[:, None] + np.arange(steps)
+    # A series that was there for few of the origins leans on the panel.
+    counts = np.isfinite(actual[:, 0]).sum(axis=0)
+    own_share = (1 - _PANEL_SHARE) * counts / max(counts.max(), 1)
     telling = usual.max(axis=0) > TINY
 
     def weights_at(origin: int) -> Floats:
@@ -157,14 +165,12 @@ def combine(
         scores -= scores.min(axis=0)
         # One series that a candidate fits exactly must not decide for the others.
         panel = scores[:, telling].clip(max=1).mean(axis=1, keepdims=True) if telling.any() else 0
-        scores = (1 - _PANEL_SHARE) * scores + _PANEL_SHARE * panel
-        weights = prior * np.exp(
-            -sharpness * min(2 * origin / n, 1) * (scores - scores.min(axis=0))
-        )
+        scores = own_share * scores + (1 - own_share) * panel
+        weights = prior * np.exp(-min(sharpness, origin / 2) * (scores - scores.min(axis=0)))
         return weights / weights.sum(axis=0)
 
     blended = np.empty(paths.shape[1:])
-    edges = [n * stage // _STAGES for stage in range(_STAGES + 1)]
+    edges = [int(n * stage) for stage in _STAGES]
     for start, stop in pairwise(edges):
         blended[start:stop] = np.einsum("lnhk,lk->nhk", paths[:, start:stop], weights_at(start))
     return weights_at(n), blended

@@ -27,7 +27,7 @@ class Forecaster(Model):
     """Forecasts a table as it is: in its own units, with its trends, seasons and gaps.
 
     Each series is put on a suitable scale and freed of its seasons. Penalised VARX fits are then
-    made in four views of the series, and their paths are blended by validation.
+    made in five views of the series, and their paths are blended by validation.
 
     Parameters
     ----------

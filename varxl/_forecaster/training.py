@@ -25,6 +25,7 @@ from varxl._results.bands import Bands, fit_bands
 _VALIDATED = 0.6  # of the rows, at most
 _ORIGINS_PER_STEP = 10
 _SHARPNESS = 10
+_ROWS_FOR_TREND = 24
 _WILD_WEIGHT = 0.25
 
 
@@ -141,8 +142,14 @@ def _windows(values: Floats, origins: Integers, steps: int) -> Floats:
 
 
 def _prior(values: Floats, known: Booleans, trials: Sequence[Trial]) -> Floats:
-    """A view of changes carries a noisy series' last value on for ever, so it starts behind."""
+    """Each view's (k,) weight before validation.
+
+    A view of changes carries a noisy series' last value on for ever, and one with a trend reads
+    too much into the first few values of a new series. There they start behind.
+    """
     values = np.where(known, values, np.nan)
     roughness = 2 * (1 - robust.persistence(values - robust.mean(values)))
     doubt = 1 / (1 + (roughness / 0.3) ** 2)
-    return np.array([doubt**trial.member.view.differenced for trial in trials])
+    youth = np.minimum(known.sum(axis=0) / min(len(known), _ROWS_FOR_TREND), 1) ** 2
+    views = [trial.member.view for trial in trials]
+    return np.array([doubt**each.differenced * youth ** KINDS[each.name].trends for each in views])

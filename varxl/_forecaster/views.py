@@ -21,6 +21,11 @@ class Kind(NamedTuple):
     span: float
     sloped: bool = False
 
+    @property
+    def trends(self) -> bool:
+        """Whether its forecasts rise or fall for ever."""
+        return self.sloped or (self.differenced and self.span > 0)
+
 
 KINDS = {
     "mean": Kind("returns to its mean", False, np.inf),

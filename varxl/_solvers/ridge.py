@@ -103,6 +103,9 @@ class RidgeMethod:
     def _ridge(self, rotated: _Rotated, level: float) -> tuple[Floats, float]:
         """Each equation's (kernel + level)⁻¹ response, and the ‖W ∘ B‖ that follows from them."""
         inverse, unusual = 1 / (rotated.eigenvalues + level), rotated.unusual
+        if not self._excess.any():
+            dual = rotated.response * inverse
+            return dual, _root((dual**2 @ rotated.eigenvalues).sum())
         damped = unusual * inverse
         excess = self._excess[:, :, None]
         inner = np.eye(unusual.shape[1]) + excess * (damped @ unusual.transpose(0, 2, 1))
@@ -110,7 +113,7 @@ class RidgeMethod:
         overlap = np.linalg.solve(inner.transpose(0, 2, 1), damped @ rotated.response[:, :, None])
         dual = rotated.response * inverse - ((excess * overlap).transpose(0, 2, 1) @ damped)[:, 0]
         square = (dual**2 @ rotated.eigenvalues).sum() + (excess * overlap**2).sum()
-        return dual, float(np.sqrt(max(square, np.finfo(float).tiny)))
+        return dual, _root(square)
 
     def _gap(self, problem: Problem, lam: float, coef: Floats) -> float:
         """The penalty, plus its conjugate at the gradient, less their inner product."""
@@ -119,3 +122,7 @@ class RidgeMethod:
         conjugate = max(self._dual_norm(corr) - lam * self._kink, 0) ** 2 / (2 * lam)
         gap = lam * norm * (self._kink + norm / 2) + conjugate - float(np.vdot(corr, coef))
         return max(gap / (0.5 * Workspace(problem).total), 0.0)
+
+
+def _root(square: float) -> float:
+    return float(np.sqrt(max(square, np.finfo(float).tiny)))
