@@ -121,7 +121,11 @@ def _label_columns(header: Row, body: list[Row], side: list[int], hints: Hints) 
     if plain and codes_of(*plain).max() + 1 == len(body):
         return plain
     # A label that heads a group of rows is written once.
-    return [carried_on(column) for column in columns]
+    columns = [carried_on(column) if column[0] else column for column in columns]
+    words = [column for column in columns if not all(map(is_number, column))]
+    if words and codes_of(*words).max() + 1 == len(body):
+        return words
+    return [[" ".join(cells) for cells in zip(*columns, strict=True)]]  # line numbers and all
 
 
 def _only_name(labels: list[list[str]]) -> str:

@@ -9,7 +9,7 @@ from varxl._data.calendar import show
 from varxl._data.dates import from_decimal_years, looks_like_date, parse_dates
 from varxl._files.cells import Row, place_of
 from varxl._files.hints import Hints, positions
-from varxl._files.marks import DATE_HEADING, form_of
+from varxl._files.marks import DATE_HEADING, form_of, plainly
 from varxl._files.numbers import is_missing, is_number
 from varxl._files.structure import Sheet
 
@@ -135,6 +135,7 @@ def _spelled_out(texts: list[str], name: str) -> list[str]:
 def _parsed(
     texts: list[str], body: list[Row], name: str, dayfirst: bool | None, numeric: bool
 ) -> pd.Index | None:
+    texts = list(map(plainly, texts))
     dates = parse_dates(texts, dayfirst, numeric)
     if dates is None:
         dated = [looks_like_date(text) for text in texts]

@@ -1,5 +1,6 @@
 """What headings and cells say about their part in a table."""
 
+import datetime
 import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -23,6 +24,7 @@ ID_HEADING = re.compile(
     r"(.*[ _.])?(id|cdid|code|key|ticker|symbol|mnemonic|identifier):?", re.IGNORECASE
 )
 _PACKED = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])([0-3]\d)?")
+_WEEK_OR_HALF = re.compile(r"([12]\d{3})[- ]?(?:W(\d\d)|[SH]([12]))")
 _PART = re.compile(r"(?:(q|qtr|quarter|t)|m) ?(\d\d?)", re.IGNORECASE)
 _SAYS_MISSING = re.compile(
     r"missing|no data|no value|not available|unavailable|fehlend|kein wert|manquant", re.IGNORECASE
@@ -35,7 +37,21 @@ def form_of(text: str) -> str | None:
     """The frequency that a date is written in, 192612 and 19261231 among them; or None."""
     if packed := _PACKED.fullmatch(text):
         return "D" if packed[2] else "M"
+    if cut := _WEEK_OR_HALF.fullmatch(text):
+        return "D" if cut[2] else "Q"
     return frequency_of(text)
+
+
+def plainly(text: str) -> str:
+    """An ISO week as its Monday, and a half-year as its first quarter; anything else as it is."""
+    if (cut := _WEEK_OR_HALF.fullmatch(text)) is None:
+        return text
+    if cut[3]:
+        return f"{cut[1]}Q{2 * int(cut[3]) - 1}"
+    try:
+        return datetime.date.fromisocalendar(int(cut[1]), int(cut[2]), 1).isoformat()
+    except ValueError:
+        raise ValueError(f"{text!r} is not a week of the ISO calendar; write dates") from None
 
 
 def part_of_year(text: str) -> str | None:

@@ -9,7 +9,7 @@ from varxl._common import Floats
 
 _MISSING = frozenset(
     {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "<na>"}
-    | {"#n/a", "#na", "#nv", "null", "none", "nd"}
+    | {"#n/a", "#na", "#nv", "null", "none", "nd", "***", "****"}
 )
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf}
 _SPACES = " \xa0\u2009\u202f'’"

@@ -22,14 +22,9 @@ def summarize(model: object, state: State) -> str:
     lines = [repr(model), *overview(state)]
     for panel, targets in zip(state.panels, state.targets, strict=True):
         lines.append("")
+        how = "through its lags" if targets else "known ahead"
         for series, name in enumerate(panel.data.names):
-            role = (
-                ""
-                if series < targets
-                else " (in x, through its lags)"
-                if targets
-                else " (in x, known ahead)"
-            )
+            role = "" if series < targets else f" (in x, {how})"
             text = f"{name}{role}: {'; '.join(_facts(panel, series))}."
             lines.append(textwrap.fill(text, _WIDTH, subsequent_indent="    "))
     return "\n".join(lines)
@@ -41,13 +36,8 @@ def overview(state: State) -> list[str]:
     for panel, targets in zip(state.panels, state.targets, strict=True):
         data, engine = panel.data, panel.engine
         k, dates = len(data.y_names), data.calendar.labels
-        what = f"{targets} {frequency_name(data.calendar)}series" if targets else ""
-        if k > targets:
-            what += (
-                f" and {k - targets} of x"
-                if targets
-                else f"{k} {frequency_name(data.calendar)}series of x, known ahead"
-            )
+        helpers = f" and {k - targets} of x" * (k > targets) if targets else " of x, known ahead"
+        what = f"{targets or k} {frequency_name(data.calendar)}series{helpers}"
         seasonal = np.count_nonzero(sum(season.found for season in engine.seasons))
         lines.append(
             f"{what}, {show(dates[0])} to {show(dates[-1])}: {engine.rhythm.lags} lags, "
@@ -60,7 +50,7 @@ def overview(state: State) -> list[str]:
                 strict=True,
             )
             lines.append("weights: " + ", ".join(f"{share:.0%} {name}" for name, share in shares))
-        if len(engine.wild_rows):
+        if targets and len(engine.wild_rows):
             lines.append(f"wild rows played down: {_stretches(panel, engine.wild_rows)}")
     return lines + ["some fits did NOT converge"] * (not state.converged)
 
@@ -92,10 +82,8 @@ def _facts(panel: Panel, series: int) -> list[str]:
 
 
 def _gaps(panel: Panel, series: int) -> list[str]:
-    dates, rows = (
-        panel.data.calendar.labels,
-        np.flatnonzero(~np.isnan(panel.data.values[:, series])),
-    )
+    dates = panel.data.calendar.labels
+    rows = np.flatnonzero(~np.isnan(panel.data.values[:, series]))
     facts = [f"starts {show(dates[rows[0]])}"] * bool(rows[0])
     if len(holes := np.setdiff1d(np.arange(rows[0], rows[-1]), rows)):
         facts.append(f"estimated for {_stretches(panel, holes)}")
@@ -111,6 +99,5 @@ def _stretches(panel: Panel, rows: Integers) -> str:
         " to ".join(show(dates[row]) for row in sorted({run[0], run[-1]}))
         for run in runs[-_MOST_STRETCHES:]
     ]
-    return ", ".join(texts) + f" and {len(runs) - len(texts)} earlier stretches" * (
-        len(runs) > len(texts)
-    )
+    rest = len(runs) - len(texts)
+    return ", ".join(texts) + f" and {rest} earlier stretches" * bool(rest)
