@@ -59,7 +59,7 @@ _VARIANTS = {
         {},
         [(candidates, "weigh", _unweighted), (views.View, "clipped", _unclipped)],
     ),
-    "only the view about the mean": ({}, [(training, "KINDS", ["mean"])]),
+    "only the view about the mean": ({}, [(training, "KINDS", {"mean": views.KINDS["mean"]})]),
     "no seasons": ({"season": False}, []),
     "no logs or roots": ({"logs": False}, []),
     "views not weighed by validation": ({}, [(training, "combine", _equal)]),

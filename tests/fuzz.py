@@ -71,6 +71,7 @@ def fuzz(seconds, files):
         read = varxl.load if file.suffix == ".varxl" else varxl.read_table
         samples += [(read, file.read_bytes())] * (1 + 4 * (read is varxl.load))
     rng, folder, faults, count = random.Random(), Path(tempfile.mkdtemp()), set(), 0
+    print(f"each case is written to {folder}", flush=True)
     path, end = folder / "case", time.monotonic() + seconds
     while time.monotonic() < end:
         (read, content), count = rng.choice(samples), count + 1
@@ -97,4 +98,5 @@ def fuzz(seconds, files):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    faulthandler.enable()  # a crash
     sys.exit(fuzz(float(sys.argv[1]), list(map(Path, sys.argv[2:]))))

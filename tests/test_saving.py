@@ -5,6 +5,7 @@ import io
 import json
 import os
 import pickle
+import re
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -188,3 +189,12 @@ def test_files_of_every_format_still_open(file):
     found = varxl.load(file).forecast_interval(expected["steps"]).to_frame()
     assert [f"{date} {name}" for date, name in found.index] == expected["cells"]
     np.testing.assert_allclose(found, expected["values"], rtol=1e-8, atol=1e-10)
+
+
+def test_dates_that_are_no_array_do_not_reach_pandas(path):
+    def change(text):
+        return re.sub(rb'\["periods", {"array": \d+}', b'["periods", 0.5', text)
+
+    path.write_bytes(rewritten((SAVED / "forecaster-1.varxl").read_bytes(), "fit.json", change))
+    with pytest.raises(ValueError, match="damaged .*of the wrong kind"):
+        varxl.load(path)

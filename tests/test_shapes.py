@@ -262,6 +262,7 @@ def test_kinds_of_table(text, options, first, expected, note, read):
         ("date,a\n2000Q1,1\n2000Q2,2", {"frequency": "Y"}, "2000 has several rows"),
         ("date,a\n2000Q1,1\n2000Q7,2\n2000Q3,3\n2000Q4,4\n2001Q1,5", {}, "line 3 has '2000Q7'"),
         ("date,a\n200Q2,2\n2000Q3,3\n2000Q4,4\n2001Q1,5", {}, "line 2 has '200Q2'"),
+        ("Year,Q1,Q2,Q3,Q4\n2000,Q1,Q2,Q3,Q4", {}, "no rows of numbers|not a number|no column"),
         ('{"a": [1, 2]}', {}, "JSON, a format that"),
         ("<html><table>", {}, "XML or HTML"),
         (b"%PDF-1.4", {}, "a PDF"),

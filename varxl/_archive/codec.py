@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from varxl._archive import times
+from varxl._archive.container import checked
 
 Records = Mapping[str, type]
 
@@ -101,21 +102,38 @@ def _index(parts: tuple[Any, str, Any]) -> pd.Index:
     index: pd.Index
     if kind == "range":
         start, step, marks = content
+        checked(marks, "b")
         index = pd.RangeIndex(start, start + step * len(marks), step)
     elif kind == "times":
         index = times.make_index(*content)
     elif kind == "levels":
         index = pd.MultiIndex.from_tuples(content)
     else:
-        index = pd.Index(content if kind == "numbers" else list(content), tupleize_cols=False)
+        index = pd.Index(
+            checked(content, "fi") if kind == "numbers" else list(content), tupleize_cols=False
+        )
     return index.set_names(list(names))
+
+
+def _series(parts: tuple[Any, Any, Any]) -> "pd.Series[Any]":
+    values, index, name = parts
+    values = list(values) if isinstance(values, tuple) else checked(values, "fib")
+    return pd.Series(values, _is_index(index), name=name)
+
+
+def _is_index(value: Any) -> pd.Index:
+    if not isinstance(value, pd.Index):
+        raise ValueError("labels were expected")
+    return value
 
 
 _BUILDERS: dict[str, Any] = {
     "float": float,
     "index": _index,
-    "series": lambda parts: pd.Series(parts[0], parts[1], name=parts[2]),
-    "matrix": lambda parts: pd.DataFrame(*parts),
+    "series": _series,
+    "matrix": lambda parts: pd.DataFrame(
+        checked(parts[0], "f", 2), _is_index(parts[1]), _is_index(parts[2])
+    ),
     "frame": lambda columns: pd.concat(columns, axis=1),
     "offset": lambda parts: times.make_offset(*parts),
     "moment": lambda parts: times.make_moment(*parts),

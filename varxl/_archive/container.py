@@ -73,6 +73,13 @@ def unpack(path: str) -> tuple[str, Any, list[Any]]:
             return index["kind"], index["content"], [_array(member) for member in members]
 
 
+def checked(array: Any, kinds: str, axes: int = 1) -> Any:
+    """An array of one of NumPy's `kinds`. pandas' compiled code crashes on some other things."""
+    if not isinstance(array, np.ndarray) or array.dtype.kind not in kinds or array.ndim != axes:
+        raise ValueError("an array is missing, or of the wrong kind")
+    return array
+
+
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:
     info = archive.getinfo(name)
     if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varxl._archive.container import checked
+
 _OFFSETS: dict[str, Any] = {
     name: value
     for name, value in vars(pd.offsets).items()
@@ -27,6 +29,8 @@ def offset_parts(offset: Any) -> tuple[Any, ...]:
 
 def make_offset(name: str, n: int, settings: Any) -> Any:
     """From `offset_parts`."""
+    if type(n) is not int or not 0 < abs(n) < 2**62:
+        raise ValueError("a frequency's multiple is not a whole number")
     keywords = {key: list(value) if isinstance(value, tuple) else value for key, value in settings}
     return _OFFSETS[name](n, **keywords)
 
@@ -45,6 +49,9 @@ def make_index(
     kind: str, ticks: Any, frequency: Any, unit: str, zone: str | float | None
 ) -> pd.Index:
     """From `index_parts`."""
+    checked(ticks, "i")
+    if frequency is not None and type(frequency) not in _OFFSETS.values():
+        raise ValueError("a frequency was expected")
     if kind == "periods":
         return pd.PeriodIndex.from_ordinals(ticks, freq=frequency)
     if unit not in ("s", "ms", "us", "ns"):

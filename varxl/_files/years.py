@@ -56,6 +56,8 @@ def _read(rows: list[Row], parts: dict[int, str], above: list[Row], hints: Hints
         return None
     end = next((i for i, row in enumerate(below) if _parts(row)), len(below))
     body = [row for row in below[:end] if form_of(row.cell(year)) == "Y"]
+    if not body:
+        return None
     rest = [row for i, row in enumerate(below) if i >= end or form_of(row.cell(year)) != "Y"]
     for row in rest:
         if row.line < body[-1].line and any(is_value(row.cell(j)) for j in parts):
