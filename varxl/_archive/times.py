@@ -61,7 +61,7 @@ def make_index(
     stamps = pd.DatetimeIndex(ticks.astype(f"M8[{unit}]"))
     if zone is not None:
         own = (
-            zoneinfo.ZoneInfo(zone)
+            zoneinfo.ZoneInfo(zone).key  # by name, since pandas 2 and 3 use different classes
             if isinstance(zone, str)
             else datetime.timezone(datetime.timedelta(seconds=zone))
         )

@@ -31,7 +31,8 @@ class Interval:
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each date and series, with the columns forecast, lower and upper."""
         names = [self.forecast.index.name or "date", "series"]
-        index = pd.MultiIndex.from_product(self.forecast.axes, names=names)
+        axes = [axis.to_flat_index() for axis in self.forecast.axes]
+        index = pd.MultiIndex.from_product(axes, names=names)
         parts = {"forecast": self.forecast, "lower": self.lower, "upper": self.upper}
         return pd.DataFrame({name: part.to_numpy().ravel() for name, part in parts.items()}, index)
 
