@@ -46,3 +46,15 @@ def test_it_keeps_up_with_the_right_structure(number, best):
     models = {"auto": varxl.AutoVARXL(4), "best": varxl.VARXL(4, penalty=best)}
     msfe = varxl.simulate.study(models, number, 3).table["msfe"]
     assert msfe["auto"] < 1.08 * msfe["best"]
+
+
+def test_a_long_sample_is_validated_from_fits_that_are_never_far_behind(monkeypatch):
+    y = varxl.simulate.generate(varxl.simulate.random_coef(3, 2, seed=0), 500, seed=0).y
+    spaced = varxl.AutoVARXL(2).fit(y)
+    monkeypatch.setattr("varxl._models.auto._GROWTH", 1.0)
+    every = varxl.AutoVARXL(2).fit(y)
+    assert spaced.iterations < every.iterations / 10
+    np.testing.assert_allclose(
+        spaced.validation["loss"].min(), every.validation["loss"].min(), 0.01
+    )
+    np.testing.assert_allclose(spaced.coef, every.coef, atol=0.02)

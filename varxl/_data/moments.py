@@ -89,7 +89,7 @@ class _Growing:
         _add_products(self._cross, self._response, self._design, self._rows, rows)
         self._rows = rows
         problem = UpdatedProblem(
-            self._design[:rows], self._response[:rows], self._cross, self._current_gram
+            self._design[:rows], self._response[:rows], self._cross, self._current_gram, self
         )
         return Centred(problem, self._predictor_means[stop - 1], self._target_means[stop - 1])
 

@@ -27,6 +27,10 @@ class Chooser:
         """The rows between the origins that are validated."""
         return self.selection.every
 
+    def is_stale(self, fitted_at: int, origin: int) -> bool:
+        """Whether validation must refit at this origin, having last done so at an earlier one."""
+        return True
+
     def pending(self, losses: Floats, paths: Integers) -> Integers:
         """The candidates to validate next, given each one's mean loss, or NaN if it has none."""
         return np.flatnonzero(np.isnan(losses))

@@ -15,7 +15,7 @@ from varxl._data.moments import Centred, centred_problems
 from varxl._driver.family import Family, Fits
 from varxl._penalties.grouping import Grouping, of_columns, structure_of
 from varxl._penalties.penalty import Penalty
-from varxl._penalties.solvers import Solver
+from varxl._penalties.solvers import Solver, follower
 from varxl._solvers.least_squares import least_squares
 from varxl._solvers.problem import Problem, Report, Workspace
 
@@ -113,12 +113,15 @@ class PenalizedFamily(Family):
         k, d = design.layout.shape
         solutions = np.zeros((len(chosen), k, d - int(self._free.sum())))
         follows = np.diff(self._paths[chosen], prepend=-1) == 0
+        solvers = [self._variants[path].solver for path in self._paths[chosen]]
+        if len(samples) > 1:
+            solvers = [follower(solver) for solver in solvers]
         for step, centred in enumerate(self.problems(design, samples)):
             reports = []
             for i, candidate in enumerate(chosen):
                 if not step and follows[i]:
                     solutions[i] = solutions[i - 1]
-                reports.append(self._solve(candidate, centred.problem, solutions[i]))
+                reports.append(self._solve(solvers[i], candidate, centred.problem, solutions[i]))
             deviation = self._refitted(centred.problem, solutions)
             intercept, free = centred.complete(deviation)
             if free is not None:
@@ -145,8 +148,8 @@ class PenalizedFamily(Family):
         intercept = self._options.intercept
         return centred_problems(penalized, targets, free, intercept, samples, design.weights)
 
-    def _solve(self, candidate: int, problem: Problem, coef: Floats) -> Report:
-        penalty, grouping, solver = self._variants[self._paths[candidate]]
+    def _solve(self, solver: Solver, candidate: int, problem: Problem, coef: Floats) -> Report:
+        penalty, grouping, _ = self._variants[self._paths[candidate]]
         lam = float(self._lams[candidate])
         if lam <= _NEGLIGIBLE * self.lambda_max[self._paths[candidate]]:
             # Least squares misses the optimum by no more than the penalty that it pays.

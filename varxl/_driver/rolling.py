@@ -214,7 +214,18 @@ class Driver:
 
     def _errors(self, samples: Sequence[Sample], chosen: Integers) -> Floats:
         actual = self.design.actual(np.array([sample.origin for sample in samples]))
-        errors = actual[:, None] - np.array(self.roll(samples, chosen, self.forecast, "validating"))
+        served: dict[Sample, list[Sample]] = {}  # by the sample whose fit forecasts for them
+        latest = samples[0]
+        for sample in samples:
+            latest = sample if self.chooser.is_stale(latest.origin, sample.origin) else latest
+            served.setdefault(latest, []).append(sample)
+
+        def read(sample: Sample, fits: Fits) -> list[Floats]:
+            design = self.design
+            coef = self.family.scaled_coef(design, fits.deviation)
+            return [design.predict(fits.intercept, coef, each.origin) for each in served[sample]]
+
+        errors = actual[:, None] - np.concatenate(self.roll([*served], chosen, read, "validating"))
         # A fit that failed, or a recursion that overflowed, must lose and not win.
         return np.clip(np.nan_to_num(errors, nan=np.inf), -1e70, 1e70)
 

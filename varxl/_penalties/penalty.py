@@ -7,7 +7,7 @@ from typing import ClassVar
 from varxl._common import Floats
 from varxl._data.layout import Layout
 from varxl._penalties.grouping import Grouping
-from varxl._penalties.solvers import CoordinateDescent, Solver, Splitting
+from varxl._penalties.solvers import ByShape, CoordinateDescent, Solver
 from varxl._solvers.problem import Problem
 
 
@@ -39,7 +39,7 @@ class Penalty(ABC):
 
     def solver(self, grouping: Grouping) -> Solver:
         """Return the solver; by default the fastest that the grouping's shape allows."""
-        return CoordinateDescent(grouping) if grouping.is_elementwise else Splitting(grouping)
+        return CoordinateDescent(grouping) if grouping.is_elementwise else ByShape(grouping)
 
     def value(self, problem: Problem, grouping: Grouping, lam: float, coef: Floats) -> float:
         """Return what the penalty adds to the loss at `coef`, of shape (k, d), λ included."""

@@ -8,7 +8,9 @@ from varxl._solvers import methods
 from varxl._solvers.coordinate import solve_lasso
 from varxl._solvers.problem import Problem, Report, Workspace
 from varxl._solvers.ridge import RidgeMethod
-from varxl._solvers.working_set import Method, solve_screened
+from varxl._solvers.scales import by_size
+from varxl._solvers.splitting_method import SplittingMethod
+from varxl._solvers.working_set import Memory, Method, solve_screened
 
 
 class Solver(ABC):
@@ -105,7 +107,16 @@ class Splitting(_GroupSolver):
 
     def __init__(self, grouping: Grouping) -> None:
         super().__init__(grouping)
-        self._method = methods.SplittingMethod(structure_of(grouping).tree)
+        self._method = SplittingMethod(structure_of(grouping).tree)
+
+
+class ByShape(_GroupSolver):
+    """The splitting; or Newton's method on the groups' scales, where that is faster."""
+
+    def __init__(self, grouping: Grouping) -> None:
+        super().__init__(grouping)
+        tree = structure_of(grouping).tree
+        self._method = by_size(tree, SplittingMethod(tree))
 
 
 class BlockDescent(_GroupSolver):
@@ -157,6 +168,28 @@ class Ridge(_GroupSolver):
     ) -> Report:
         self._check(problem, lam, coef)
         return self._ridge.solve(problem, lam, coef, tol, max_iter)
+
+
+class _Follower(Solver):
+    """One of our own solvers, with what it learnt at the origin before."""
+
+    def __init__(self, solver: _GroupSolver) -> None:
+        self._method, self._tree = solver._method, structure_of(solver._grouping).tree
+        self._memory = Memory()
+
+    def solve(
+        self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
+    ) -> Report:
+        return solve_screened(
+            self._method, problem, self._tree, lam, coef, tol, max_iter, self._memory
+        )
+
+
+def follower(solver: Solver) -> Solver:
+    """A solver for one candidate along one run of origins, on one thread."""
+    if isinstance(solver, _GroupSolver) and type(solver).solve is _GroupSolver.solve:
+        return _Follower(solver)
+    return solver
 
 
 def is_wide(k: int, d: int, n: int) -> bool:

@@ -1,6 +1,9 @@
 """SciPy's BLAS for row-major arrays. No other module calls it directly."""
 
-from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv
+from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, sgemm
+
+from varxl._solvers.narrow cimport narrow_pays, narrow_product
+from varxl._solvers.runtime cimport real
 
 
 cdef inline void gemm(
@@ -12,6 +15,21 @@ cdef inline void gemm(
     cdef char op_a = b"T" if transpose_a else b"N"
     cdef char op_b = b"T" if transpose_b else b"N"
     dgemm(&op_b, &op_a, &n, &m, &inner, &alpha, <double*>b, &ldb, <double*>a, &lda, &beta, c, &ldc)
+
+
+cdef inline void multiply(
+    bint transpose_a, int m, int n, int inner, real* a, real* b, real* c
+) noexcept nogil:
+    # c = op(a) @ b, for contiguous arrays of either precision, with c of shape (m, n)
+    cdef char op_a = b"T" if transpose_a else b"N"
+    cdef int lda = m if transpose_a else inner
+    cdef real one = 1, zero = 0
+    if real is double:
+        dgemm(b"N", &op_a, &n, &m, &inner, &one, b, &n, a, &lda, &zero, c, &n)
+    elif narrow_pays(m, n):
+        narrow_product(m, n, inner, a, 1 if transpose_a else lda, lda if transpose_a else 1, b, c)
+    else:
+        sgemm(b"N", &op_a, &n, &m, &inner, &one, b, &n, a, &lda, &zero, c, &n)
 
 
 cdef inline void gemv(

@@ -6,8 +6,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varxl._common import Floats, Integers
-from varxl._solvers.quadratic import Quadratic
+from varxl._common import Booleans, Floats, Integers
+from varxl._solvers.quadratic import Quadratic, add_product
+from varxl._solvers.tree import GroupTree
 
 Value = TypeVar("Value")
 
@@ -118,8 +119,15 @@ class Workspace:
         return float(self.problem.total.sum())
 
     @_cached
-    def largest_cross(self) -> float:
-        return float(np.abs(self.problem.cross).max())
+    def lineage(self) -> object:
+        """What the problems share that differ only by later rows; None if one stands alone."""
+        return None
+
+    def lambda_max(self, tree: GroupTree) -> float:
+        if tree not in self.factorisations:
+            self.factorisations[tree] = tree.dual_norm(self.cross_by_predictor)
+        level: float = self.factorisations[tree]
+        return level
 
     @_cached
     def loss(self) -> Quadratic:
@@ -127,13 +135,40 @@ class Workspace:
             return Quadratic(self.problem.gram, self.cross_by_predictor, False)
         return Quadratic(self.problem.design, self.problem.response, True)
 
+    def correlation(self, coef: Floats, columns: Integers) -> Floats:
+        """The negative gradient at a (d, k) array that is zero but for the rows in `columns`."""
+        problem = self.problem
+        if len(columns) > 0.7 * len(coef):
+            return self.loss.correlation(coef)
+        if self._prefers_gram or (self.affords_gram and len(columns) < len(problem.design)):
+            corr: Floats = problem.gram.take(columns, axis=0).T @ coef.take(columns, axis=0)
+            return np.subtract(self.cross_by_predictor, corr, out=corr)
+        fitted = problem.design.take(columns, axis=1) @ coef.take(columns, axis=0)
+        corr = problem.design.T @ (problem.response - fitted)
+        return corr
+
+    def clear_rows(self, coef: Floats, corr: Floats, rows: Booleans) -> None:
+        """Set these rows of `coef` to zero, and keep `corr` its negative gradient."""
+        if len(columns := (rows & coef.any(axis=1)).nonzero()[0]):
+            design = self.problem.design
+            if self.affords_gram:
+                add_product(corr, self.problem.gram.take(columns, axis=0), coef[columns])
+            else:
+                add_product(corr, design, design.take(columns, axis=1) @ coef[columns])
+            coef[columns] = 0
+
     def gram_of(self, columns: Integers) -> Floats:
-        if self._prefers_gram:
+        if self.affords_gram:
             return self.problem.gram.take(columns, axis=0).take(columns, axis=1)
         design = self.problem.design.take(columns, axis=1)
         return design.T @ design
 
-    @property
+    @_cached
+    def affords_gram(self) -> bool:
+        """Whether the Gram matrix pays: for its shape, or since it is small and only updated."""
+        return self._prefers_gram or (self.lineage is not None and len(self.diagonal) <= 1024)
+
+    @_cached
     def _prefers_gram(self) -> bool:
         n, d = self.problem.design.shape
         return bool(d <= 2 * n)
@@ -143,10 +178,16 @@ class UpdatedProblem(Problem):
     """A problem whose moments are kept up to date by someone else."""
 
     def __init__(
-        self, design: Floats, response: Floats, cross: Floats, gram: Callable[[], Floats]
+        self,
+        design: Floats,
+        response: Floats,
+        cross: Floats,
+        gram: Callable[[], Floats],
+        lineage: object,
     ) -> None:
         super().__init__(design, response)
         self.__dict__["cross"] = cross
+        self._derived["lineage"] = lineage
         self._current_gram = gram
 
     @_cached

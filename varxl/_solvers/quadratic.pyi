@@ -16,3 +16,13 @@ def gap(
     dual_corr: Floats,
 ) -> float: ...
 def add_product(out: Floats, left: Floats, right: Floats) -> None: ...
+def witnessed_gap(
+    tree: GroupTree,
+    lam: float,
+    total: float,
+    cross: Floats,
+    diagonal: Floats,
+    coef: Floats,
+    witness: Floats,
+    corr: Floats,
+) -> float: ...

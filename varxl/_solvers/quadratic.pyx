@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.math cimport sqrt
 from libc.string cimport memcpy
 
 from varxl._solvers.blas cimport gemm, inner_product
@@ -87,6 +88,42 @@ def gap(
         result = group_gap(
             tree, lam, total, &cross[0, 0], &coef[0, 0], &corr[0, 0], &dual[0, 0],
             &dual_corr[0, 0], &scratch[0],
+        )
+    return result
+
+
+def witnessed_gap(
+    GroupTree tree not None, double lam, double total, const double[:, ::1] cross,
+    const double[::1] diagonal, const double[:, ::1] coef,
+    const double[:, ::1] witness, const double[:, ::1] corr,
+):
+    """Like `gap`, from the negative gradient at a nearby `witness` alone.
+
+    The loss at `coef` is bounded by its expansion there. `diagonal` is the Gram matrix's.
+    """
+    tree.check(cross)
+    tree.check(coef)
+    tree.check(witness)
+    tree.check(corr)
+    cdef double[::1] scratch = tree.new_scratch()
+    cdef double result, square, step, slope = 0, reach = 0
+    cdef Py_ssize_t i, j
+    with nogil:
+        for j in range(tree.n_predictors):
+            square = 0
+            for i in range(tree.n_series):
+                step = coef[j, i] - witness[j, i]
+                square += step * step
+                slope += step * corr[j, i]
+            if square != 0:
+                reach += sqrt(square * diagonal[j])  # at least ‖Z(coef − witness)‖, in the end
+        explained = inner_product(tree.size, &cross[0, 0], &witness[0, 0])
+        overlap = inner_product(tree.size, &corr[0, 0], &witness[0, 0])
+        result = duality_gap(
+            0.5 * (total - explained - overlap + reach * reach) - slope
+            + lam * tree.evaluate(&coef[0, 0], &scratch[0]),
+            total, explained, overlap,
+            tree.bound_dual_norm(&corr[0, 0], lam, 0.1, &scratch[0]) / lam,
         )
     return result
 

@@ -13,6 +13,11 @@ cdef extern from *:
     ctypedef void hot "VARXL_HOT void"
 
 
+ctypedef fused real:
+    float
+    double
+
+
 # Apart from poll, because Cython takes the GIL on leaving any function that has Python locals.
 cdef inline int look_for_interrupt() except -1 with gil:
     from varxl._solvers.interrupt import check_interrupt
@@ -32,6 +37,15 @@ cdef inline int poll(double* work, double flops) except -1 nogil:
 cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
     # x @ y. On short vectors a loop that is inlined beats a call to BLAS.
     cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
+
+
+cdef inline real real_dot(Py_ssize_t n, real* x, real* y) noexcept nogil:
+    # x @ y, in either precision
+    cdef real total = 0
     cdef Py_ssize_t i
     for i in range(n):
         total += x[i] * y[i]

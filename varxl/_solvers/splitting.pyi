@@ -1,15 +1,24 @@
-from varxl._common import Floats
-from varxl._solvers.quadratic import Quadratic
+from typing import Any
+
+from numpy.typing import NDArray
+
+from varxl._common import Floats, Integers
 from varxl._solvers.tree import GroupTree
 
 def split(
-    ridge: Quadratic,
+    matrix: NDArray[Any],
+    factored: bool,
     tree: GroupTree,
+    first_node: Integers,
+    columns: Integers,
+    scale: Floats,
     lam: float,
-    state: Floats,
+    coef: Floats,
+    anchor: Floats,
+    corr: Floats,
     total: float,
     trace: float,
     target: float,
     depth: int,
     max_iter: int,
-) -> tuple[int, Floats, Floats]: ...
+) -> int: ...

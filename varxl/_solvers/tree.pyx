@@ -3,7 +3,7 @@
 import numpy as np
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memset
 
 from varxl._solvers.runtime cimport dot, hot
@@ -207,29 +207,25 @@ cdef class GroupTree:
         cdef double[::1] scratch = self.new_scratch()
         return self.evaluate(&values[0, 0], &scratch[0])
 
+    def group_norms(self, const double[:, ::1] values):
+        """Each group's Euclidean norm."""
+        self.check(values)
+        cdef double[::1] scratch = self.new_scratch()
+        self.evaluate(&values[0, 0], &scratch[0])
+        return np.sqrt(scratch[:self.n_nodes])
+
     def dual_norm(self, const double[:, ::1] values):
         """The smallest level at which the prox of `values` is zero."""
         self.check(values)
         cdef double[::1] scratch = self.new_scratch()
         return self.bound_dual_norm(&values[0, 0], 0, 0, &scratch[0])
 
-    def curvature(self, const double[:, ::1] values):
-        """Per entry, the ridge weight with the norm's slope at `values`; infinite at a kink."""
-        self.check(values)
-        result = np.empty(self.size)
+    def row_squares_of_prox(self, const double[:, ::1] values, double level):
+        """Each predictor's sum of squares in the prox of `values`."""
+        cdef double[:, ::1] shrunk = self.prox(values, level)
+        result = np.empty(self.n_predictors)
         cdef double[::1] out = result
-        cdef double[::1] inherited = self.new_scratch()
-        cdef const double* flat = &values[0, 0]
-        cdef Py_ssize_t i, node
-        with nogil:
-            self.evaluate(flat, &inherited[0])
-            inherited[0] = 0
-            for node in range(1, self.n_nodes):
-                inherited[node] = (
-                    inherited[self._parent[node]] + self._weight[node] / sqrt(inherited[node])
-                )
-            for i in range(self.size):
-                out[i] = inherited[self._owner[i]]
-                if self.has_l1 and self._l1[i] > 0:
-                    out[i] += self._l1[i] / fabs(flat[i]) if flat[i] != 0 else INFINITY
-        return result.reshape(self.n_predictors, self.n_series)
+        cdef Py_ssize_t j
+        for j in range(self.n_predictors):
+            out[j] = dot(self.n_series, &shrunk[j, 0], &shrunk[j, 0])
+        return result

@@ -1,40 +1,73 @@
 """The outer loop that all group solvers share: screen predictors, solve on the rest, certify."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from varxl._common import Floats, Integers
 from varxl._solvers.interrupt import check_interrupt
 from varxl._solvers.problem import Problem, Report, Workspace
-from varxl._solvers.quadratic import gap as duality_gap
+from varxl._solvers.quadratic import add_product, witnessed_gap
+from varxl._solvers.ridge_step import RidgeStep
 from varxl._solvers.tree import GroupTree
 
 _ROUNDING = 1e-12
-_NEARLY_ACTIVE = 0.9  # predictors that would enter at this share of λ join the working set
+_NEARLY_ACTIVE = 0.96  # predictors that would enter at this share of λ join the working set
+_MOST_KEPT = 2**19  # numbers in a candidate's memory; on larger problems, set-up is a small share
 
 
-@dataclass(frozen=True, slots=True)
-class Task:
-    """A problem cut down to the predictors in `columns`; `coef` and `corr` have a row for each."""
+class Memory:
+    """What one solve leaves for the next, which can use it if its problem has only gained rows."""
+
+    def __init__(self) -> None:
+        self.ridge_step: RidgeStep | None = None
+        self._last: tuple[object, int, Floats, Floats] | None = None
+
+    def recall(self, work: Workspace) -> tuple[Floats, Floats] | None:
+        """The last witness, with its negative gradient on this problem."""
+        last, self._last, problem = self._last, None, work.problem
+        if last is None or last[0] is not work.lineage or last[1] > len(problem.design):
+            self.ridge_step = None
+            return None
+        _, known, witness, corr = last
+        rows = problem.design[known:]
+        add_product(corr, rows, problem.response[known:] - rows @ witness)
+        return witness, corr
+
+    def keep(self, work: Workspace, width: int, witness: Floats, corr: Floats) -> None:
+        n = len(work.problem.design)
+        if work.lineage is not None and 2 * corr.size + width * min(width, 2 * n) <= _MOST_KEPT:
+            self._last = work.lineage, n, witness, corr
+        else:
+            self.ridge_step = None
+
+
+class Task(NamedTuple):
+    """One round on the predictors in `columns`. The (d, k) arrays are zero on all the others.
+
+    A method overwrites `coef` with its solution, and `witness` with a point near it whose residual
+    certifies it. `corr` is the negative gradient at `witness`, for all the predictors.
+    """
 
     work: Workspace
     tree: GroupTree
     columns: Integers
     lam: float
     coef: Floats
+    witness: Floats
     corr: Floats
     target: float
     max_iter: int
+    rounds: int  # how many came before
+    memory: Memory
 
-    @property
-    def problem(self) -> Problem:
-        return self.work.problem
+    def settle(self, solution: Floats) -> None:
+        """Give a solution, with a row for each of `columns`, that is its own witness."""
+        self.coef[self.columns] = self.witness[self.columns] = solution
 
 
-# Returns the iterations taken, the new coefficients, and the point whose residual certifies them.
-Method = Callable[[Task], tuple[int, Floats, Floats]]
+Method = Callable[[Task], int]  # returns the iterations that it took
 
 
 def restrict(tree: GroupTree, columns: Integers) -> GroupTree:
@@ -51,46 +84,49 @@ def solve_screened(
     out: Floats,
     tol: float,
     max_iter: int,
+    memory: Memory | None = None,
     most_new: int | None = None,
 ) -> Report:
     """Minimise from and into the (k, d) array `out`, adding at most `most_new` predictors a round.
 
-    The gap that ends the loop is taken over all predictors, so screening cannot change the answer.
+    The gap that ends the loop is taken in float64 over all predictors, from a gradient computed
+    afresh. So neither screening nor `memory` can change the answer.
     """
-    work = Workspace(problem)
-    cross, loss, total = work.cross_by_predictor, work.loss, work.total
-    if not tree.prox(cross, lam * (1 + _ROUNDING)).any():
+    work, memory = Workspace(problem), memory or Memory()
+    cross, total = work.cross_by_predictor, work.total
+    if work.lambda_max(tree) <= lam * (1 + _ROUNDING):
         out[:] = 0
+        memory.recall(work)
         return Report(0.0, 0)
 
     coef = out.T.copy()
-    corr = dual_corr = loss.correlation(coef)
-    working = coef.any(axis=1)
+    working = np.asarray(coef.any(axis=1))
+    if (recalled := memory.recall(work)) and working.any():
+        witness, corr = recalled
+    else:
+        witness, corr = coef.copy(), work.correlation(coef, working.nonzero()[0])
     target = 0.45 * tol * total  # a little under the tolerance, to leave room for rounding
-    iterations, gap = 0, np.inf
+    iterations, rounds, gap = 0, 0, np.inf
     while iterations < max_iter and not gap <= tol:
         check_interrupt()
-        entering = tree.prox(dual_corr, _NEARLY_ACTIVE * lam)
-        urgency = np.einsum("ij,ij->i", entering, entering) * ~working
-        del entering
+        urgency = tree.row_squares_of_prox(corr, _NEARLY_ACTIVE * lam)
+        urgency[working] = 0
         if most_new is not None:
             urgency[np.argsort(-urgency)[most_new:]] = 0
-        if iterations and not urgency.any():
+        if rounds and not urgency.any():
             target *= 0.8
         working |= urgency > 0
-        columns = np.flatnonzero(working)
+        columns = working.nonzero()[0]
+        if not rounds:
+            work.clear_rows(witness, corr, ~working)
 
         left = max_iter - iterations
-        task = Task(work, tree, columns, lam, coef[columns], corr[columns], target, left)
-        del corr, dual_corr
-        taken, coef[columns], witness = method(task)
-        iterations += max(taken, 1)
-        dual = np.zeros_like(coef)
-        dual[columns] = witness
-        del task, witness
-
-        corr, dual_corr = loss.correlation(coef), loss.correlation(dual)
-        gap = duality_gap(tree, lam, total, cross, coef, corr, dual, dual_corr) / (0.5 * total)
-        del dual
+        task = Task(work, tree, columns, lam, coef, witness, corr, target, left, rounds, memory)
+        iterations, rounds = iterations + max(method(task), 1), rounds + 1
+        del task, corr
+        corr = work.correlation(witness, columns)
+        gap = witnessed_gap(tree, lam, total, cross, work.diagonal, coef, witness, corr)
+        gap /= 0.5 * total
     out[:] = coef.T
+    memory.keep(work, int(np.count_nonzero(working)), witness, corr)
     return Report(max(gap, 0.0), iterations)

@@ -1,0 +1,129 @@
+"""Newton's method on the scales, float32 iterations, and what is carried between origins."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import oracle
+import pytest
+
+import varxl
+from varxl import VARXL, solvers
+from varxl._solvers.inverse import Inverse
+from varxl._solvers.splitting_method import SplittingMethod
+
+DISJOINT = ["lag", "own_other", "sparse_lag", "sparse_own_other"]
+
+
+@dataclass(frozen=True)
+class BySource(varxl.Penalty):
+    """Groups of a few predictors each, with the own lags apart."""
+
+    def grouping(self, layout):
+        return varxl.Grouping.from_labels(np.where(layout.is_own, -1, layout.source))
+
+
+def awkward(kind, rows, k, m, seed=0):
+    rng = np.random.default_rng(seed)
+    values = rng.standard_normal((rows, k + m)) + rng.standard_normal((rows, 1))
+    for t in range(1, rows):
+        values[t] += (0.999 if kind == "walks" else 0.4) * values[t - 1]
+    if kind == "collinear":
+        values[:, -1], values[:, -2], values[:, 1] = values[:, -3], -values[:, 0], values[:, 2]
+    if kind == "constant":
+        values[:, [1, -1]] = 3.0
+    if kind == "scales":
+        values *= np.geomspace(0.03, 30, k + m)[rng.permutation(k + m)]
+    return values[:, :k], values[:, k:]
+
+
+@pytest.fixture
+def splittings(monkeypatch):
+    """The sizes of the working sets that were left to the splitting."""
+    sizes, run = [], SplittingMethod.__call__
+
+    def counted(self, task):
+        sizes.append(task.coef[task.columns].size)
+        return run(self, task)
+
+    monkeypatch.setattr(SplittingMethod, "__call__", counted)
+    return sizes
+
+
+@pytest.mark.parametrize("name", DISJOINT)
+@pytest.mark.parametrize("kind", ["plain", "collinear", "constant", "walks"])
+def test_newton_matches_cvxpy(name, kind, monkeypatch, splittings):
+    monkeypatch.setattr("varxl._solvers.scales._FEWEST_ENTRIES", 0)
+    y, x = awkward(kind, 14, 16, 5)
+    model = VARXL(2, penalty=name, standardize=False)
+    lam = 0.03 * model.lambda_max(y, x)
+    fit = replace(model, lam=lam).fit(y, x)
+    z, targets = oracle.regression(y, x, 2, 2)
+    oracle.assert_optimal(fit, z, targets, lambda b: lam * oracle.penalty(name, b, 2, 5, 2))
+    assert not splittings or kind == "walks"
+
+
+@pytest.mark.parametrize("penalty", [*DISJOINT, BySource(), "endogenous_first", "hlag_own_other"])
+@pytest.mark.parametrize("kind", ["plain", "collinear", "constant", "walks", "scales"])
+@pytest.mark.parametrize("rows", [30, 300])
+def test_the_reported_gap_bounds_the_distance_to_a_far_tighter_fit(penalty, kind, rows):
+    y, x = awkward(kind, rows, 25, 60)
+    model = VARXL(2, penalty=penalty, standardize=False, selection=varxl.Selection(grid_size=4))
+    path = model.path(y, x)
+    z, targets = oracle.regression(y, x, 2, 2)
+    z, targets = z - z.mean(axis=0), targets - targets.mean(axis=0)
+    names = [[f"{part}{i}" for i in range(n)] for part, n in (("y", 25), ("x", 60))]
+    penalty = varxl.get_penalty(penalty) if isinstance(penalty, str) else penalty
+    grouping, tight = penalty.grouping(varxl.Layout(*names, 2, 2)), path.coef[-1].copy()
+    problem, lam = solvers.Problem(z, targets), path.lam[-1]
+    assert solvers.Splitting(grouping).solve(problem, lam, tight, 1e-10, 10**5).gap <= 1e-10
+
+    def objective(b):
+        return (((targets - z @ b.T) ** 2).sum() + 2 * lam * grouping.norm(b)) / (targets**2).sum()
+
+    assert path.converged
+    assert objective(path.coef[-1]) - objective(tight) <= path.table["gap"].iloc[-1] + 1e-13
+
+
+@pytest.mark.parametrize("name", [*oracle.PAPER[1:], *oracle.HIERARCHICAL])
+@pytest.mark.parametrize(("k", "m"), [(3, 2), (9, 40), (26, 70)])
+def test_what_is_carried_between_origins_changes_no_forecast(name, k, m):
+    y, x = awkward("plain", 42, k, m)
+    model = VARXL(2, penalty=name, standardize=False)
+    model = replace(model, lam=0.15 * model.lambda_max(y, x))
+    test = varxl.backtest(model, y, x, t1=20, t2=30)
+    alone = replace(model, tol=1e-10).fit(y[:-1], x[:-1]).forecast(1)
+    assert test.converged
+    np.testing.assert_allclose(test.forecasts.iloc[[-1]], alone, atol=2e-4)
+
+
+def test_the_inverse_follows_rows_columns_and_the_metric():
+    rng = np.random.default_rng(0)
+    design, metric = rng.standard_normal((60, 40)), rng.uniform(1, 2, 40)
+
+    def direct(rows, columns, metric):
+        return np.linalg.inv(design[:rows, columns].T @ design[:rows, columns] + np.diag(metric))
+
+    columns = np.arange(30)
+    inverse = Inverse(direct(20, columns, metric[:30]), columns, metric[:30])
+    for rows in range(22, 60, 2):
+        columns = np.setxor1d(columns, rng.choice(40, 4, replace=False))
+        metric[rng.choice(40, 3)] *= rng.choice([0.2, 1.05, 5], 3)
+        gram, new = design[:rows].T @ design[:rows], design[rows - 2 : rows]
+        assert inverse.follow(new, gram, columns, metric[columns], np.arange(40), 1.1)
+        assert sorted(inverse.columns) == sorted(columns)
+        np.testing.assert_allclose(inverse.metric, metric[inverse.columns], rtol=0.11)
+        held, root = np.empty((len(columns), len(columns))), np.sqrt(inverse.metric)
+        inverse.write_scaled(held)
+        expected = direct(rows, inverse.columns, inverse.metric) * np.outer(root, root)
+        np.testing.assert_allclose(held, expected, atol=1e-10)
+    assert not inverse.follow(new[:0], gram, columns, 9 * metric[columns], np.arange(40), 1.1)
+
+
+@pytest.mark.parametrize("factor", [1e-25, 1e25])
+@pytest.mark.parametrize("name", ["own_other", "endogenous_first"])
+def test_units_beyond_float32_change_nothing(name, factor):
+    y, x = awkward("plain", 30, 25, 60)
+    model = VARXL(2, penalty=name, standardize=False, selection=varxl.Selection(grid_size=4))
+    plain, scaled = model.path(y, x), model.path(y * factor, x * factor)
+    np.testing.assert_allclose(scaled.coef, plain.coef, atol=1e-4)
+    assert scaled.table["iterations"].sum() <= 1.3 * plain.table["iterations"].sum()

@@ -1,0 +1,13 @@
+from varxl._common import Floats, Integers
+from varxl._solvers.tree import GroupTree
+
+def estimate(
+    tree: GroupTree,
+    cluster: Integers,
+    columns: Integers,
+    diagonal: Floats,
+    n_rows: int,
+    lam: float,
+    coef: Floats,
+    corr: Floats,
+) -> Floats: ...
