@@ -103,6 +103,31 @@ def parts():
     show("The league's scores, against those of the whole", table[1:].map("{:+.1%}".format))
 
 
+def _spaced(name, growth):
+    warnings.simplefilter("ignore")
+    panel = league.panels()[name]
+    model = varxl.AutoVARXL(min(panel.season + 1, 13) if panel.season > 1 else 4)
+    panel = panel._replace(table=panel.table.iloc[:, :20], origins=panel.origins[::2])
+
+    def forecast(history, steps):
+        return [model.fit(history).forecast(steps)] * 3
+
+    with mock.patch("varxl._models.auto._GROWTH", growth or varxl._models.auto._GROWTH):
+        made, seconds = panel.run(forecast)
+    return np.log(panel.scores(made)["error"]).mean(), np.log(seconds)
+
+
+def spacing():
+    """What AutoVARXL loses by refitting less often, on the first 20 series of the long panels."""
+    names = [name for name, panel in league.panels().items() if len(panel.table) > 200]
+    tasks = [joblib.delayed(_spaced)(name, growth) for name in names for growth in (1.0, None)]
+    with joblib.parallel_config("multiprocessing"):
+        found = np.reshape(joblib.Parallel(-1, batch_size=1)(tasks), (-1, 2, 2))
+    table = pd.DataFrame(found[:, 1] - found[:, 0], names, ["error", "time"])
+    table.loc["all"] = table.mean()
+    show("AutoVARXL, against a refit at every origin", np.expm1(table).map("{:+.2%}".format))
+
+
 def _factor_model(monthly, quarterly=None):
     from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
@@ -173,7 +198,7 @@ def nowcasts():
     show("The root mean square error of GDP nowcasts", table)
 
 
-PARTS = {part.__name__: part for part in (scores, parts, ragged, nowcasts)}
+PARTS = {part.__name__: part for part in (scores, parts, spacing, ragged, nowcasts)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

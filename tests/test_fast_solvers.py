@@ -119,11 +119,11 @@ def test_the_inverse_follows_rows_columns_and_the_metric():
     assert not inverse.follow(new[:0], gram, columns, 9 * metric[columns], np.arange(40), 1.1)
 
 
-@pytest.mark.parametrize("factor", [1e-25, 1e25])
+@pytest.mark.parametrize("factor", [1e-25, 1e-10, 1e8, 1e25])
 @pytest.mark.parametrize("name", ["own_other", "endogenous_first"])
 def test_units_beyond_float32_change_nothing(name, factor):
     y, x = awkward("plain", 30, 25, 60)
     model = VARXL(2, penalty=name, standardize=False, selection=varxl.Selection(grid_size=4))
     plain, scaled = model.path(y, x), model.path(y * factor, x * factor)
     np.testing.assert_allclose(scaled.coef, plain.coef, atol=1e-4)
-    assert scaled.table["iterations"].sum() <= 1.3 * plain.table["iterations"].sum()
+    assert scaled.table["iterations"].max() < 100  # an overflow would run into the caps

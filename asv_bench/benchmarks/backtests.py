@@ -2,7 +2,7 @@
 
 import varxl
 
-from . import peers
+from . import league, peers
 from .jobs import HIERARCHICAL, LAGS, PAPER, load, sizes, timed
 
 JOBS = sizes(["simulated", "medium", "large"])
@@ -63,6 +63,25 @@ class Together:
 def compare_twelve(job):
     models = varxl.standard_models(LAGS, standardize=False)
     return varxl.compare(models, job.y, job.x, t1=job.t1, t2=job.t2, scale_errors=False)
+
+
+def long_auto():
+    """Seconds for AutoVARXL on 20 monthly series of 65 years."""
+    table = league.panels()["us_monthly"].table.iloc[:, :20]
+    return timed(lambda: varxl.AutoVARXL(13).fit(table))[0]
+
+
+IN_YARDSTICKS = {"AutoVARXL(13), long": long_auto}
+
+
+class OtherJobs:
+    params, param_names, unit = (sizes(list(IN_YARDSTICKS)),), ("job",), "medium yardsticks"
+
+    def setup(self, job):
+        self.medium, _ = load("medium"), league.folder()
+
+    def track_ratio(self, job):
+        return IN_YARDSTICKS[job]() / timed(lambda: peers.yardstick(self.medium))[0]
 
 
 class Adelie:

@@ -1,8 +1,6 @@
 """Forecaster beside its peers, and as tables grow. As a script, it prints each figure."""
 
 import os
-import subprocess
-import sys
 import tempfile
 from functools import cache, partial
 from pathlib import Path
@@ -13,7 +11,7 @@ import pandas as pd
 import varxl
 
 from . import league, peers
-from .jobs import load, simulated, sizes, timed
+from .jobs import load, measured, peak_of, simulated, sizes, timed
 
 CASES = {
     "base": (500, 40),
@@ -22,10 +20,6 @@ CASES = {
     "1000x500": (500, 1000),
     "5x100000": (100_000, 5),
 }
-# In a process of its own, so that start-up counts and the peak is the command's.
-_MEASURED = """import resource, subprocess, sys
-subprocess.run([sys.executable, *sys.argv[1:]], check=True, capture_output=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000)"""
 
 
 @cache
@@ -116,14 +110,6 @@ class AfterTheFit:
     track_share_of_fit.unit = "ratio"
 
 
-def measured(*arguments):
-    """The seconds and the peak megabytes of a Python process."""
-    seconds, peak = timed(
-        lambda: subprocess.check_output([sys.executable, "-c", _MEASURED, *arguments]), 8
-    )
-    return seconds, float(peak)
-
-
 def report():
     print(f"the medium yardstick takes {yardstick():.2f} s")
     for name in Command.params[0]:
@@ -137,7 +123,7 @@ def report():
         seconds = timed(partial(growth.time_forecast, case))[0]
         code = f"from benchmarks.forecaster import *; (g := Growth()).setup({case!r}); "
         code += "g.time_forecast(0)"
-        peak = float(subprocess.check_output([sys.executable, "-c", _MEASURED, "-c", code]))
+        peak = peak_of("-c", code)
         print(
             f"{case}: {seconds:.2f} s, {seconds / yardstick():.2f} yardsticks, {peak:.0f} MB",
             flush=True,

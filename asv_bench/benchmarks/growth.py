@@ -1,8 +1,14 @@
-"""Time and memory as one dimension grows, from the large job's size to ten times it."""
+"""Time and memory as one dimension grows, from the large job's size to ten times it.
+
+As a script, it prints the paths' table.
+"""
+
+import multiprocessing
+import resource
 
 import varxl
 
-from .jobs import simulated, sizes
+from .jobs import simulated, sizes, timed
 
 LARGE = {"rows": 195, "k": 40, "m": 128, "p": 4, "grid": 10}
 CASES = {
@@ -55,3 +61,31 @@ class Origins(_Growth):
 
     def peakmem_backtest(self, case, penalty):
         self.job.backtest(self.model)
+
+
+def path_seconds(case, penalty):
+    (paths := Paths()).setup(case, penalty)
+    return timed(lambda: paths.time_path(case, penalty))[0]
+
+
+class Ratios:
+    params = (sizes(["large", "series x10", "1000x500"]),)
+    param_names, unit, timeout = ("case",), "ratio", 600
+
+    def track_own_other_over_basic(self, case):
+        return path_seconds(case, "own_other") / path_seconds(case, "basic")
+
+    def track_own_other_over_large(self, case):
+        return path_seconds(case, "own_other") / path_seconds("large", "own_other")
+
+
+def _seconds_and_peak(case, penalty):
+    return path_seconds(case, penalty), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+
+
+if __name__ == "__main__":
+    print("case: seconds and MB for basic, then for own_other")
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
+        for case in CASES:
+            cells = [fresh.apply(_seconds_and_peak, (case, name)) for name in Paths.params[1]]
+            print(case, *("{:.2f} s, {:.0f} MB".format(*cell) for cell in cells), sep=" | ")

@@ -1,6 +1,8 @@
 """The data and the jobs that benchmarks share."""
 
 import os
+import subprocess
+import sys
 import time
 import warnings
 from pathlib import Path
@@ -15,6 +17,10 @@ import varxl
 PAPER = ["basic", "lag", "own_other", "sparse_lag", "sparse_own_other", "endogenous_first"]
 HIERARCHICAL = ["hlag_componentwise", "hlag_elementwise", "hlag_own_other"]
 LAGS = 4
+# In a process of its own, so that start-up counts and the peak is the command's.
+_MEASURED = """import resource, subprocess, sys
+subprocess.run([sys.executable, *sys.argv[1:]], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000)"""
 
 warnings.simplefilter("ignore", varxl.GridWarning)
 warnings.simplefilter("error", varxl.ConvergenceWarning)  # a fit that fails is not a fast one
@@ -82,6 +88,16 @@ def timed(call, budget=4.0):
             result = call()
             times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def peak_of(*arguments):
+    """The peak megabytes of a Python process."""
+    return float(subprocess.check_output([sys.executable, "-c", _MEASURED, *arguments]))
+
+
+def measured(*arguments):
+    """Its seconds too."""
+    return timed(lambda: peak_of(*arguments), 8)
 
 
 def _standardized(values):

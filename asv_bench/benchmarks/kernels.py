@@ -1,10 +1,13 @@
 """Single solves, and the prox."""
 
+import time
+from unittest import mock
+
 import numpy as np
 
 import varxl
 from varxl import solvers
-from varxl._solvers.problem import Workspace
+from varxl._solvers import splitting
 
 from .jobs import LAGS, simulated, sizes, timed
 
@@ -74,12 +77,25 @@ class Prox:
 
 
 def gigaflops():
-    """The rate of the splitting's ridge step at the large job's size, and of a square dgemm."""
-    problem, _ = problem_and_grouping("large", "lag")
-    coef, square = problem.cross.T.copy(), np.ones((1500, 1500))
-    seconds, _ = timed(lambda: [Workspace(problem).loss.correlation(coef) for _ in range(200)])
-    kernel = 200 * 4 * len(problem.design) * coef.size / seconds
-    return kernel / 1e9, 2 * len(square) ** 3 / timed(lambda: square @ square)[0] / 1e9
+    """The rate of the splitting's kernel, and of a square dgemm.
+
+    Only the ridge step's products count as work, though the time is that of the whole kernel.
+    """
+    problem, grouping = problem_and_grouping("large", "lag")
+    split, calls, square = splitting.split, [], np.ones((1500, 1500))
+
+    def counted(matrix, factored, *arguments):
+        start = time.perf_counter()
+        iterations = split(matrix, factored, *arguments)
+        work = 2 * (1 + factored) * matrix.size * len(problem.cross) * iterations
+        calls.append((work, time.perf_counter() - start))
+        return iterations
+
+    lam, solver = grouping.dual_norm(problem.cross) / 10, solvers.Splitting(grouping)
+    with mock.patch.object(splitting, "split", counted):
+        timed(lambda: solver.solve(problem, lam, np.zeros_like(problem.cross), 1e-6, 10**5))
+    work, seconds = np.sum(calls, axis=0)
+    return work / seconds / 1e9, 2 * len(square) ** 3 / timed(lambda: square @ square)[0] / 1e9
 
 
 def track_share_of_dgemm():

@@ -27,18 +27,20 @@ def bounded_step(
     cdef float[::1] slope = np.empty(n, np.float32)
     cdef double unit = 0, curvature, new, largest, first = 0, work = 0
     cdef float change
-    cdef Py_ssize_t i, sweep
+    cdef Py_ssize_t i, _sweep
     with nogil:
         for i in range(n):
             unit = max(unit, fabs(right[i]))
         for i in range(n):
             slope[i] = <float>(right[i] / unit) if unit else 0
-        for sweep in range(MOST_SWEEPS if unit else 0):
+        for _sweep in range(MOST_SWEEPS if unit else 0):
             poll(&work, 2.0 * n * n)
             largest = 0
             for i in range(n):
                 curvature = hessian[i, i] * (1 + DAMPING)
-                new = max(x[i] + unit * slope[i] / curvature, lower[i]) if curvature > 0 else lower[i]
+                new = lower[i]
+                if curvature > 0:
+                    new = max(x[i] + unit * slope[i] / curvature, new)
                 change = <float>((x[i] - new) / unit)
                 if change != 0:
                     x[i] = new

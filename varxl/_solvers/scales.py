@@ -22,6 +22,7 @@ _MOST_STEPS = 30
 _NEARLY_FREE = 0.995  # of its level; a group this close to entering is in the Hessian already
 _MOST_ROUNDS = 6
 _MOST_STRAIN = 0.05  # the relative change in K up to which a shift stands in for a new factor
+_WIDEST_UNITS = 1e20  # a predictor's sum of squares, or its inverse; the Hessian is in float32
 _ACCURACY = 5e-3  # of each Newton step
 
 
@@ -49,6 +50,8 @@ class ScaleNewton:
     def __call__(self, task: Task) -> int:
         (n, k), d = task.work.problem.response.shape, len(task.columns)
         if d * k < _FEWEST_ENTRIES or n > d or task.rounds >= _MOST_ROUNDS:
+            return self._fallback(task)
+        if not 1 / _WIDEST_UNITS < task.work.diagonal[task.columns].max() < _WIDEST_UNITS:
             return self._fallback(task)
         task.memory.ridge_step = None
         descent = _Descent(task, self._shape.within(task.columns))
