@@ -71,15 +71,29 @@ cdef hot coordinate_step(Equation* e, Py_ssize_t j) noexcept nogil:
     axpy(e.d, -change, e.gram + j * e.d, e.corr)
 
 
+cdef hot flag_violators(Equation* e, unsigned char* flags) noexcept nogil:
+    # flags = abs(corr) > lam * weight
+    cdef const double* corr = e.corr
+    cdef const double* weight = e.weight
+    cdef double lam = e.lam * (1 + ROUNDING)
+    cdef Py_ssize_t j, d = e.d
+    for j in range(d):
+        flags[j] = fabs(corr[j]) > lam * weight[j]
+
+
 cdef double find_violators(Equation* e) noexcept nogil:
     """List the zero coefficients that want to move; return the dual norm over λ, at least 1."""
-    cdef double excess = 1, lam = e.lam * (1 + ROUNDING)
-    cdef Py_ssize_t j, count = 0
-    for j in range(e.d):
-        if fabs(e.corr[j]) > lam * e.weight[j]:
-            excess = max(excess, fabs(e.corr[j]) / (e.lam * e.weight[j]))
-            e.violators[count] = j
-            count += e.coef[j] == 0
+    cdef double excess = 1
+    cdef Py_ssize_t v, j, found = 0, count = 0
+    cdef unsigned char* flags = <unsigned char*>e.step
+    flag_violators(e, flags)
+    for j in range(e.d):  # with no branch, which would be mispredicted
+        e.violators[found] = j
+        found += flags[j]
+    for v in range(found):
+        j = e.violators[count] = e.violators[v]
+        excess = max(excess, fabs(e.corr[j]) / (e.lam * e.weight[j]))
+        count += e.coef[j] == 0
     e.n_violators = count
     return excess
 
@@ -194,15 +208,18 @@ cdef int solve_active(Equation* e, double* work) except -1 nogil:
 
 
 cdef void collect_active(Equation* e) noexcept nogil:
-    cdef Py_ssize_t j
+    cdef Py_ssize_t j, v, found = 0
     e.n_active = e.factor.size = 0
     for j in range(e.d):
-        if e.coef[j] != 0:
-            if e.weight[j] == INFINITY or diagonal(e, j) <= 0 or e.n_active == e.capacity:
-                e.coef[j] = 0
-            else:
-                e.active[e.n_active] = j
-                e.n_active += 1
+        e.violators[found] = j
+        found += e.coef[j] != 0
+    for v in range(found):
+        j = e.violators[v]
+        if e.weight[j] == INFINITY or diagonal(e, j) <= 0 or e.n_active == e.capacity:
+            e.coef[j] = 0
+        else:
+            e.active[e.n_active] = j
+            e.n_active += 1
 
 
 cdef Py_ssize_t solve_equation(

@@ -4,11 +4,62 @@ import numpy as np
 
 from libc.math cimport fabs, sqrt
 
+from varxl._solvers.runtime cimport hot
 from varxl._solvers.tree cimport GroupTree
 
 
 cdef inline double clip(double value, double bound) noexcept nogil:
-    return max(min(value, bound), -bound)
+    value = value if value < bound else bound
+    return value if value > -bound else -bound
+
+
+cdef struct Sums:
+    double slope, missed, paid
+
+
+cdef hot read_run(
+    Py_ssize_t n, const double* corr, const double* shift, const double* bound, double ridge,
+    double scale, double* slope, double* witness, Sums* sums,
+) noexcept nogil:
+    """`Entries.read` for a run of entries in one group."""
+    cdef double squares = 0, missed = 0, paid = 0, inverse = 1 / ridge if ridge > 0 else 0, s, w
+    cdef Py_ssize_t i
+    for i in range(n):
+        slope[i] = corr[i] - clip(corr[i], bound[i])
+    for i in range(n):
+        witness[i] = ridge * corr[i] - shift[i]
+    for i in range(n):
+        s, w = slope[i], witness[i]
+        squares += s * s
+        missed += (w - scale * s) * (w - scale * s)
+        paid += 0.5 * w * (w * inverse - corr[i]) + bound[i] * fabs(w)
+    sums.slope = squares
+    sums.missed += missed
+    sums.paid += paid
+
+
+cdef hot aim_run(
+    Py_ssize_t n, const double* corr, const double* witness, const double* slope,
+    const double* bound, double lack, double gain, double before, double scale, double* shift,
+) noexcept nogil:
+    """`Entries.aim` for such a run."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        shift[i] = lack * corr[i] + scale * clip(
+            corr[i] + gain * (witness[i] - before * slope[i]), bound[i]
+        )
+
+
+cdef Py_ssize_t[:, ::1] run_ends(GroupTree tree):
+    """At each run's first entry, where in the predictor's row it ends."""
+    cdef Py_ssize_t[:, ::1] ends = np.empty((tree.n_predictors, tree.n_series), np.intp)
+    cdef Py_ssize_t i, j, start, k = tree.n_series
+    for j in range(tree.n_predictors):
+        start = 0
+        for i in range(1, k + 1):
+            if i == k or tree._owner[j * k + i] != tree._owner[j * k + start]:
+                ends[j, start], start = i, i
+    return ends
 
 
 cdef class Entries:
@@ -21,15 +72,17 @@ cdef class Entries:
     """
 
     cdef GroupTree tree
-    cdef double lam
     cdef const double[::1] diagonal
     cdef readonly object slope, witness, shift
     cdef double[:, ::1] _slope, _witness, _shift
-    cdef const double[:, ::1] corr
+    cdef const double[:, ::1] corr, bound
+    cdef Py_ssize_t[:, ::1] run_end
 
     def __init__(self, GroupTree tree not None, double lam, const double[::1] diagonal):
         """`diagonal` is the Gram matrix's."""
-        self.tree, self.lam, self.diagonal = tree, lam, diagonal
+        self.tree, self.diagonal = tree, diagonal
+        self.bound = lam * tree.l1 if tree.has_l1 else np.zeros((1, tree.n_series))
+        self.run_end = run_ends(tree)
         self.slope, self.witness, self.shift = np.zeros((3, tree.n_predictors, tree.n_series))
         self._slope, self._witness, self._shift = self.slope, self.witness, self.shift
 
@@ -45,27 +98,22 @@ cdef class Entries:
         norms = np.zeros(tree.n_nodes)
         cdef double[::1] squares = norms
         cdef Py_ssize_t i, j, node, k = tree.n_series
-        cdef double reach = 0, paid = 0, ridge = 0, scale = 0, inverse = 0
-        cdef double missed, run, bound, slope, witness
+        cdef double reach = 0
+        cdef Sums sums = Sums(0, 0, 0)
         with nogil:
             for j in range(tree.n_predictors):
-                node, missed, run = 0, 0, 0
-                for i in range(k):
-                    if tree._owner[j * k + i] != node:
-                        squares[node] += run
-                        node, run = tree._owner[j * k + i], 0
-                        ridge, scale = base[node], scales[node]
-                        inverse = 1 / ridge if ridge > 0 else 0
-                    bound = self.lam * tree._l1[j * k + i] if tree.has_l1 else 0
-                    slope = corr[j, i] - clip(corr[j, i], bound)
-                    witness = ridge * corr[j, i] - self._shift[j, i]
-                    self._slope[j, i], self._witness[j, i] = slope, witness
-                    run += slope * slope
-                    missed += (witness - scale * slope) * (witness - scale * slope)
-                    paid += 0.5 * witness * (witness * inverse - corr[j, i]) + bound * fabs(witness)
-                squares[node] += run
-                reach += sqrt(missed * self.diagonal[j])
-        return np.sqrt(norms, out=norms), 0.5 * reach * reach, paid
+                i, sums.missed = 0, 0
+                while i < k:
+                    node = tree._owner[j * k + i]
+                    read_run(
+                        self.run_end[j, i] - i, &corr[j, i], &self._shift[j, i],
+                        &self.bound[j * tree.has_l1, i], base[node], scales[node],
+                        &self._slope[j, i], &self._witness[j, i], &sums,
+                    )
+                    squares[node] += sums.slope
+                    i = self.run_end[j, i]
+                reach += sqrt(sums.missed * self.diagonal[j])
+        return np.sqrt(norms, out=norms), 0.5 * reach * reach, sums.paid
 
     def aim(
         self, const double[::1] old_base, const double[::1] old_scales, const double[::1] base,
@@ -77,21 +125,18 @@ cdef class Entries:
         """
         cdef GroupTree tree = self.tree
         cdef Py_ssize_t i, j, node, k = tree.n_series
-        cdef double gain = 0, before = 0, scale = 0, lack = 0, settled
+        cdef double gain, share
         with nogil:
             for j in range(tree.n_predictors):
-                node = 0
-                for i in range(k):
-                    if tree._owner[j * k + i] != node:
-                        node = tree._owner[j * k + i]
-                        before, scale = old_scales[node], scales[node]
-                        lack = base[node] - scale
-                        gain = echo[j] / max(1 - old_base[node] * echo[j], 0.1)
-                        if old_base[node] * echo[j] > 1:  # an exception, which K leaves out
-                            gain = echo[j]
-                    self._shift[j, i] = lack * self.corr[j, i]
-                    if tree.has_l1:
-                        settled = self.corr[j, i] + gain * (
-                            self._witness[j, i] - before * self._slope[j, i]
-                        )
-                        self._shift[j, i] += scale * clip(settled, self.lam * tree._l1[j * k + i])
+                i = 0
+                while i < k:
+                    node = tree._owner[j * k + i]
+                    share = old_base[node] * echo[j]  # above 1 for an exception, which K leaves out
+                    gain = echo[j] if share > 1 else echo[j] / max(1 - share, 0.1)
+                    aim_run(
+                        self.run_end[j, i] - i, &self.corr[j, i], &self._witness[j, i],
+                        &self._slope[j, i], &self.bound[j * tree.has_l1, i],
+                        base[node] - scales[node], gain, old_scales[node], scales[node],
+                        &self._shift[j, i],
+                    )
+                    i = self.run_end[j, i]

@@ -7,6 +7,7 @@ def estimate(
     columns: Integers,
     diagonal: Floats,
     n_rows: int,
+    by_equation: bool,
     lam: float,
     coef: Floats,
     corr: Floats,

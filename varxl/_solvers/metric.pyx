@@ -15,7 +15,7 @@ cdef double FLATTEST = 1e-9  # the least curvature, as a share of the cap
 
 cdef void find_caps(
     const Py_ssize_t[::1] columns, const Py_ssize_t[::1] cluster, const double[::1] diagonal,
-    Py_ssize_t n_rows, double[::1] count, double[::1] cap,
+    Py_ssize_t n_rows, bint by_equation, double[::1] count, double[::1] cap,
 ) noexcept nogil:
     """Each cluster's size, and the most that the loss's own curvature lets its metric be."""
     cdef Py_ssize_t a, c, n_clusters = 0
@@ -27,8 +27,8 @@ cdef void find_caps(
         cap[c] += diagonal[columns[a]]
         largest = max(largest, diagonal[columns[a]])
     # Many idle predictors could together absorb the fit, so their cap grows with their number.
-    # The exponents were found by trial.
-    cdef double factor = 0.45 * pow(max(<double>n_clusters / n_rows, 1), 0.6)
+    # Equations that finish one by one bear a higher cap. The numbers were found by trial.
+    cdef double factor = (0.8 if by_equation else 0.45) * pow(max(<double>n_clusters / n_rows, 1), 0.6)
     for c in range(count.shape[0]):
         if count[c]:
             cap[c] = factor * (cap[c] / count[c] or largest or 1)
@@ -38,7 +38,7 @@ cdef void find_caps(
 
 def estimate(
     GroupTree tree not None, const Py_ssize_t[::1] cluster, const Py_ssize_t[::1] columns,
-    const double[::1] diagonal, Py_ssize_t n_rows, double lam,
+    const double[::1] diagonal, Py_ssize_t n_rows, bint by_equation, double lam,
     const double[:, ::1] coef, const double[:, ::1] corr,
 ):
     """For each of `columns`, the geometric mean of its cluster's curvatures, each capped.
@@ -59,7 +59,7 @@ def estimate(
     cdef double* inherited = trial + tree.size
     cdef double curvature, product, height
     with nogil:
-        find_caps(columns, cluster, diagonal, n_rows, count, cap)
+        find_caps(columns, cluster, diagonal, n_rows, by_equation, count, cap)
         # One gradient step gives a size to the groups that are about to enter.
         for a in range(columns.shape[0]):
             j = columns[a]

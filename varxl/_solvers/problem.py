@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varxl._common import Booleans, Floats, Integers
-from varxl._solvers.quadratic import Quadratic, add_product
+from varxl._solvers.quadratic import Quadratic, add_product, busy_rows
 from varxl._solvers.tree import GroupTree
 
 Value = TypeVar("Value")
@@ -149,10 +149,10 @@ class Workspace:
 
     def clear_rows(self, coef: Floats, corr: Floats, rows: Booleans) -> None:
         """Set these rows of `coef` to zero, and keep `corr` its negative gradient."""
-        if len(columns := (rows & coef.any(axis=1)).nonzero()[0]):
+        if len(columns := (rows & busy_rows(coef)).nonzero()[0]):
             design = self.problem.design
             if self.affords_gram:
-                add_product(corr, self.problem.gram.take(columns, axis=0), coef[columns])
+                add_product(corr, self.problem.gram.take(columns, axis=0), coef.take(columns, 0))
             else:
                 add_product(corr, design, design.take(columns, axis=1) @ coef[columns])
             coef[columns] = 0

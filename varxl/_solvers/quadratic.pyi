@@ -1,4 +1,4 @@
-from varxl._common import Floats
+from varxl._common import Booleans, Floats
 from varxl._solvers.tree import GroupTree
 
 class Quadratic:
@@ -26,3 +26,4 @@ def witnessed_gap(
     witness: Floats,
     corr: Floats,
 ) -> float: ...
+def busy_rows(values: Floats) -> Booleans: ...

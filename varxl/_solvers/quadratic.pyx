@@ -136,3 +136,16 @@ def add_product(double[:, ::1] out, const double[:, ::1] left, const double[:, :
     if m and n and rows:
         with nogil:
             gemm(True, False, m, n, rows, 1, &left[0, 0], m, &right[0, 0], n, 1, &out[0, 0], n)
+
+
+def busy_rows(const double[:, ::1] values):
+    """values.any(axis=1), which NumPy does slowly for short rows."""
+    result = np.zeros(values.shape[0], np.bool_)
+    cdef unsigned char[::1] out = result.view(np.uint8)
+    cdef Py_ssize_t i, j
+    for j in range(values.shape[0]):
+        for i in range(values.shape[1]):
+            if values[j, i] != 0:
+                out[j] = True
+                break
+    return result

@@ -4,7 +4,11 @@ cdef extern from *:
     """
     #include <limits.h>
     #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+    #if __GNUC__ >= 12  /* which can ask for fused multiply-adds along with AVX2 */
+    #define VARXL_HOT __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+    #else
     #define VARXL_HOT __attribute__((target_clones("avx512f", "avx2", "default")))
+    #endif
     #else
     #define VARXL_HOT
     #endif

@@ -28,7 +28,15 @@ class SplittingMethod:
         work, memory, tree, cluster = task.work, task.memory, self._tree, self._cluster
         n_rows, total = len(work.problem.design), work.total
         wanted = metric.estimate(
-            tree, cluster, task.columns, work.diagonal, n_rows, task.lam, task.witness, task.corr
+            tree,
+            cluster,
+            task.columns,
+            work.diagonal,
+            n_rows,
+            len(self._first_node) > 2,
+            task.lam,
+            task.witness,
+            task.corr,
         )
         step, in_trouble = memory.ridge_step, task.rounds >= _SINGLE_ROUNDS
         if step is None or in_trouble or not step.follow(work, task.columns, wanted, cluster):

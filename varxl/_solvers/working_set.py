@@ -8,7 +8,7 @@ import numpy as np
 from varxl._common import Floats, Integers
 from varxl._solvers.interrupt import check_interrupt
 from varxl._solvers.problem import Problem, Report, Workspace
-from varxl._solvers.quadratic import add_product, witnessed_gap
+from varxl._solvers.quadratic import add_product, busy_rows, witnessed_gap
 from varxl._solvers.ridge_step import RidgeStep
 from varxl._solvers.tree import GroupTree
 
@@ -100,8 +100,8 @@ def solve_screened(
         return Report(0.0, 0)
 
     coef = out.T.copy()
-    working = np.asarray(coef.any(axis=1))
-    if (recalled := memory.recall(work)) and working.any():
+    working = busy_rows(coef)
+    if (recalled := memory.recall(work)) and np.count_nonzero(working):
         witness, corr = recalled
     else:
         witness, corr = coef.copy(), work.correlation(coef, working.nonzero()[0])
