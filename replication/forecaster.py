@@ -107,7 +107,7 @@ def _spaced(name, growth):
     warnings.simplefilter("ignore")
     panel = league.panels()[name]
     model = varxl.AutoVARXL(min(panel.season + 1, 13) if panel.season > 1 else 4)
-    panel = panel._replace(table=panel.table.iloc[:, :20], origins=panel.origins[::2])
+    panel = panel._replace(table=panel.table.iloc[:, :20])
 
     def forecast(history, steps):
         return [model.fit(history).forecast(steps)] * 3
@@ -118,8 +118,8 @@ def _spaced(name, growth):
 
 
 def spacing():
-    """What AutoVARXL loses by refitting less often, on the first 20 series of the long panels."""
-    names = [name for name, panel in league.panels().items() if len(panel.table) > 200]
+    """What AutoVARXL loses by refitting less often, on the first 20 series of each panel."""
+    names = list(league.panels())
     tasks = [joblib.delayed(_spaced)(name, growth) for name in names for growth in (1.0, None)]
     with joblib.parallel_config("multiprocessing"):
         found = np.reshape(joblib.Parallel(-1, batch_size=1)(tasks), (-1, 2, 2))

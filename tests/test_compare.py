@@ -1,13 +1,16 @@
 from dataclasses import dataclass
 
+import designs
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from arch.bootstrap import MCS
+from scipy.stats import ttest_rel
 
 import varxl
 from varxl import VARXL
+from varxl._evaluation.confidence import bootstrap_plan, mcs_pvalues
 
 MODELS = {
     "lasso": VARXL(2, penalty="basic"),
@@ -32,10 +35,40 @@ def test_the_table(y, x):
     error = sm.OLS(losses["lasso"].to_numpy(), np.ones(19)).fit(**options).bse[0]
     assert table.loc["lasso", "msfe_se"] == pytest.approx(error)
     assert table.loc["walk", "relative_msfe_se"] == 0
-    mcs = MCS(losses, 0.15, 5000, method="R", seed=np.random.default_rng(3))
+    assert table["in_mcs"].equals(table["mcs_pvalue"] > 0.15)
+
+
+def test_two_models_get_about_the_p_value_of_a_paired_t_test():
+    losses = np.random.default_rng(0).normal([5, 5.5], size=(60, 2))
+    pvalues, notes = mcs_pvalues(losses, 0.15, 5000, 1, 0)
+    assert pvalues.min() == pytest.approx(ttest_rel(*losses.T).pvalue, abs=0.015)
+    assert not notes
+
+
+def test_a_long_sample_gets_the_p_values_of_arch():
+    losses = np.random.default_rng(1).normal(5 + np.arange(4) / 30, size=(2000, 4))
+    mcs = MCS(losses, 0.15, 1000, block_size=1, method="R", seed=np.random.default_rng(3))
     mcs.compute()
-    np.testing.assert_allclose(table["mcs_pvalue"], mcs.pvalues["Pvalue"][table.index])
-    assert set(table.index[table["in_mcs"]]) == set(mcs.included)
+    ours = mcs_pvalues(losses, 0.15, 1000, 1, 3)[0]
+    np.testing.assert_allclose(ours, mcs.pvalues["Pvalue"].sort_index(), atol=0.04)
+
+
+@pytest.mark.parametrize("settings", [{}, {"horizon": 4}, {"persistence": 0.7}])
+def test_equal_models_are_kept(settings):
+    horizon, samples = (
+        settings.get("horizon", 1),
+        (designs.losses(s, **settings) for s in range(40)),
+    )
+    kept = [mcs_pvalues(each, 0.15, 100, horizon, 0)[0].min() > 0.15 for each in samples]
+    assert np.mean(kept) >= 0.75
+
+
+def test_blocks_follow_the_horizon_and_the_losses():
+    plain, persistent = (designs.losses(0, 200, persistence=each) for each in (0, 0.9))
+    assert bootstrap_plan(plain, 1)[0] == 1
+    assert bootstrap_plan(plain, 6)[0] == 6
+    assert bootstrap_plan(persistent, 1)[0] > 10
+    assert "too few to tell 12 models" in str(mcs_pvalues(plain[:10], 0.15, 10, 1, 0)[1][0])
 
 
 @pytest.mark.parametrize("others", [{}, MODELS])

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 from sktime.utils.estimator_checks import check_estimator
 
 import varxl
@@ -36,3 +37,46 @@ def test_it_takes_a_forecaster_with_gaps_and_future_x(y, x):
     pd.testing.assert_frame_equal(
         forecaster.predict()[:1], model.fit(y[:50], x[:50]).update(y, x).forecast()
     )
+
+
+MODELS = [varxl.VARXL(2, lam=3), varxl.Forecaster()]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_median_is_the_forecast(model, y):
+    forecaster = VARXLForecaster(model).fit(y, fh=[1, 2])
+    quantiles = forecaster.predict_quantiles(alpha=[0.1, 0.5, 0.9])["cpi"]
+    np.testing.assert_allclose(quantiles[0.5], forecaster.predict()["cpi"])
+    np.testing.assert_allclose(
+        quantiles[[0.1, 0.9]], forecaster.predict_interval(coverage=0.8)["cpi"]
+    )
+
+
+def test_an_update_keeps_the_parameters_of_steps_that_are_named_later(y):
+    forecaster = VARXLForecaster(MODELS[0]).fit(y[:40]).update(y[40:], update_params=False)
+    expected = MODELS[0].fit(y[:40], horizon=2).forecast(y=y)
+    pd.testing.assert_frame_equal(forecaster.predict([2]), expected)
+    forecaster.update(y[-1:], update_params=True)
+    pd.testing.assert_frame_equal(forecaster.predict([2]), MODELS[0].fit(y, horizon=2).forecast())
+
+
+@pytest.mark.parametrize("index", ["periods", "stamps", "numbers"])
+@pytest.mark.parametrize("fh", [None, [1]])
+def test_rows_are_not_joined_across_missing_dates(y, index, fh):
+    y = {"periods": y, "stamps": y.to_timestamp(), "numbers": y.reset_index(drop=True)}[index]
+    with pytest.raises(ValueError, match="not evenly spaced"):
+        VARXLForecaster(MODELS[0]).fit(y.drop(y.index[30:33]), fh=fh)
+    forecaster = VARXLForecaster(MODELS[0]).fit(y[:40], fh=fh)
+    before = forecaster.predict([1])
+    with pytest.raises(ValueError, match="not evenly spaced"):
+        forecaster.update(y[43:], update_params=False)
+    pd.testing.assert_frame_equal(forecaster.predict([1]), before)
+
+
+@pytest.mark.parametrize("index", ["periods", "numbers"])
+def test_a_forecaster_takes_missing_dates_as_gaps(y, index):
+    y = y if index == "periods" else y.reset_index(drop=True)
+    holed = y.copy()
+    holed.iloc[55:58] = np.nan
+    forecaster = VARXLForecaster(MODELS[1]).fit(y[:55]).update(y[58:])
+    np.testing.assert_allclose(forecaster.predict([1]), MODELS[1].forecast(holed))

@@ -1,77 +1,32 @@
 """VARX-L: penalised vector autoregression with exogenous series."""
 
-from varxl import plot, simulate, solvers, testing
-from varxl._common import ConvergenceWarning, DataWarning, GridWarning, PluginWarning, VarxlWarning
-from varxl._data.layout import Layout
-from varxl._data.trim import Trimmed, trim
-from varxl._driver.selection import Selection
-from varxl._evaluation.backtest import Backtest, backtest
-from varxl._evaluation.compare import Comparison, compare
-from varxl._files.fits import load
-from varxl._files.reader import read_table
-from varxl._forecaster.fit import ForecasterFit
-from varxl._forecaster.model import Forecaster
-from varxl._models.auto import AutoVARXL
-from varxl._models.baselines import FactorModel, LeastSquaresVARX, RandomWalk, SampleMean
-from varxl._models.bgr import BGR
-from varxl._models.model import Model
-from varxl._models.standard import standard_models
-from varxl._models.varxl import VARXL
-from varxl._penalties.grouping import Grouping
-from varxl._penalties.hooks import hookimpl
-from varxl._penalties.penalty import Penalty
-from varxl._penalties.registry import get_penalty, list_penalties
-from varxl._results.fit import Fit
-from varxl._results.intervals import Interval
-from varxl._results.levels import to_levels
-from varxl._results.long import to_long
-from varxl._results.path import Path
-from varxl._results.responses import Responses
-from varxl._results.spreads import Surprise
+import importlib
+import importlib.util
+import typing
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "BGR",
-    "VARXL",
-    "AutoVARXL",
-    "Backtest",
-    "Comparison",
-    "ConvergenceWarning",
-    "DataWarning",
-    "FactorModel",
-    "Fit",
-    "Forecaster",
-    "ForecasterFit",
-    "GridWarning",
-    "Grouping",
-    "Interval",
-    "Layout",
-    "LeastSquaresVARX",
-    "Model",
-    "Path",
-    "Penalty",
-    "PluginWarning",
-    "RandomWalk",
-    "Responses",
-    "SampleMean",
-    "Selection",
-    "Surprise",
-    "Trimmed",
-    "VarxlWarning",
-    "backtest",
-    "compare",
-    "get_penalty",
-    "hookimpl",
-    "list_penalties",
-    "load",
-    "plot",
-    "read_table",
-    "simulate",
-    "solvers",
-    "standard_models",
-    "testing",
-    "to_levels",
-    "to_long",
-    "trim",
-]
+if importlib.util.find_spec("varxl._solvers.tree") is None:
+    raise ImportError(
+        f"Python found varxl's source in {__path__[0]}, where its solvers are not compiled. That "
+        "folder hides any copy that you installed. Run Python from another folder, or compile in "
+        'place: python -m pip install --editable ".[all]"'
+    )
+
+if typing.TYPE_CHECKING:
+    from varxl._api import *  # noqa: F403
+else:
+    # The names load on first use, so that `varxl --help` need not wait for SciPy and pandas.
+
+    def __getattr__(name: str) -> object:
+        if name in ("plot", "simulate", "solvers", "testing"):
+            return importlib.import_module(f"varxl.{name}")
+        if name == "__all__" or not name.startswith("_"):
+            api = importlib.import_module("varxl._api")
+            globals().update({each: getattr(api, each) for each in [*api.__all__, "__all__"]})
+        if name not in globals():
+            raise AttributeError(f"module 'varxl' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted([*__getattr__("__all__"), "__version__"])

@@ -62,7 +62,9 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
             raise ValueError("this forecaster uses only lags of X; set contemporaneous=False")
         self._past_y, self._past_x = y, X
         self.fit_ = self.model.fit(**self._known()) if isinstance(self.model, Forecaster) else None
-        self.fits_ = {step: self._fit_step(step) for step in self._steps(fh) if self.fit_ is None}
+        self._training, self.fits_ = self._known(), dict[int, Fit]()
+        if self.fit_ is None:
+            self._fits(fh)
         return self
 
     def _update(
@@ -78,6 +80,7 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
                 **self._known()
             )
         elif update_params:
+            self._training = self._known()
             self.fits_ = {step: self._fit_step(step) for step in self.fits_}
         return self
 
@@ -93,20 +96,23 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
     def _predict_interval(
         self, fh: Any, X: pd.DataFrame | None, coverage: list[float]
     ) -> pd.DataFrame:
+        levels = [each or 0.5 for each in coverage]  # the median comes as a coverage of zero
         if self.fit_ is not None:
-            bounds = self._of_whole(fh, X, coverage)[:, 1:].transpose(2, 0, 1, 3)
+            bounds = self._of_whole(fh, X, levels)[:, 1:].transpose(2, 0, 1, 3)
         else:
             bounds = np.array(
                 [
                     [
                         np.vstack([each.lower, each.upper])
                         for each in (
-                            fit.forecast_interval(level=c, **self._known()) for c in coverage
+                            fit.forecast_interval(level=c, **self._known()) for c in levels
                         )
                     ]
                     for fit in self._fits(fh)
                 ]
             )
+        if 0 in coverage:
+            bounds[:, np.equal(coverage, 0)] = self._predict(fh, X).to_numpy()[:, None, None]
         values = bounds.transpose(0, 3, 1, 2).reshape(len(bounds), -1)
         columns = self._get_columns(method="predict_interval", coverage=coverage)
         return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), columns)
@@ -134,10 +140,13 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
         return [] if fh is None else [int(step) for step in fh.to_relative(self.cutoff)]
 
     def _fits(self, fh: Any) -> list[Fit]:
-        return [self.fits_.get(step) or self._fit_step(step) for step in self._steps(fh)]
+        """A step that was not named in advance is fitted now, on the rows of the last fit."""
+        for step in self._steps(fh):
+            self.fits_[step] = self.fits_.get(step) or self._fit_step(step)
+        return [self.fits_[step] for step in self._steps(fh)]
 
     def _fit_step(self, step: int) -> Fit:
-        return (self.model or AutoVARXL(p=4)).fit(horizon=step, **self._known())
+        return (self.model or AutoVARXL(p=4)).fit(horizon=step, **self._training)
 
     def _known(self) -> dict[str, Any]:
         """The rows up to the cutoff."""

@@ -14,8 +14,8 @@ from varxl._cli.output import (
     jobs_option,
     output_option,
     plot_option,
-    say,
 )
+from varxl._cli.terminal import say
 from varxl._penalties.registry import penalty_class
 
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 import varxl
-from varxl._cli.output import say
+from varxl._cli.terminal import say
 from varxl._common import import_extra
 from varxl._penalties.builtin import PAPER
 
 
 @click.command()
 def demo() -> None:
-    """Forecast US macro data as they are, then backtest the paper's six penalties."""
+    """Forecast US macro data, then backtest the paper's six penalties."""
     title, levels, y, x = _macro_data() if find_spec("statsmodels") else _simulated_data()
     fit = varxl.Forecaster().fit(levels)
     result = fit.forecast_interval(4)

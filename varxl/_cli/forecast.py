@@ -18,8 +18,8 @@ from varxl._cli.output import (
     jobs_option,
     output_option,
     plot_option,
-    say,
 )
+from varxl._cli.terminal import say
 from varxl._common import MOST_PANELS
 from varxl._data.calendar import is_dated, show
 from varxl._data.transforms import CODES, completed_levels

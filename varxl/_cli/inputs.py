@@ -10,7 +10,7 @@ import click
 import numpy as np
 import pandas as pd
 
-from varxl._cli.output import say
+from varxl._cli.terminal import say
 from varxl._common import Booleans, listing, suggestion
 from varxl._data.calendar import is_dated, make_calendar, show, without_days_off
 from varxl._data.transforms import CODES, apply_codes

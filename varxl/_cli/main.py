@@ -3,19 +3,40 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any, NoReturn
 
 import click
 
 import varxl
-from varxl._cli import commands
-from varxl._cli.demo import demo
-from varxl._cli.forecast import forecast
-from varxl._cli.output import say
+from varxl._cli.terminal import say
+
+# Each command's module and first line. They are listed here so that --help need import nothing.
+COMMANDS = {
+    "forecast": ("forecast", "Forecast the series in FILE, with intervals."),
+    "explain": ("explain", "Find the Granger network of FILE, and its connectedness."),
+    "compare": ("commands", "Backtest several models on the last third of FILE."),
+    "simulate": ("commands", "Write simulated stationary series as CSV."),
+    "penalties": ("commands", "List the penalties, and who provides each."),
+    "demo": ("demo", "Forecast US macro data, then backtest the paper's six penalties."),
+}
+
+
+class _Commands(click.Group):
+    """Lists stand-ins, and imports a command only to run it."""
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if name is not None:
+            command = getattr(import_module(f"varxl._cli.{COMMANDS[name][0]}"), name)
+        return name, command, rest
 
 
 @click.group(
-    commands=[forecast, commands.compare, commands.simulate, commands.penalties, demo],
+    cls=_Commands,
+    commands=[click.Command(name, short_help=line) for name, (_, line) in COMMANDS.items()],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(varxl.__version__, prog_name="varxl")

@@ -9,7 +9,7 @@ import pandas as pd
 
 import varxl
 from varxl._cli.inputs import Inputs
-from varxl._cli.output import say
+from varxl._cli.terminal import say
 from varxl._data.dataset import make_dataset
 from varxl._forecaster.fit import state_of
 from varxl._models.regression import Regression, direct_interval

@@ -1,4 +1,4 @@
-"""What the command line writes: notes, tables and files."""
+"""What the command line writes: tables and files."""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -9,6 +9,7 @@ import click
 import numpy as np
 import pandas as pd
 
+from varxl._cli.terminal import printable
 from varxl._common import import_extra
 from varxl._disk import write_files
 
@@ -23,11 +24,6 @@ plot_option = click.option(
     "--plot", type=TARGET, help="Draw the result into this PNG, PDF or SVG file."
 )
 jobs_option = click.option("-j", "--jobs", default=-1, help="Cores to use; -1 is all.")
-
-
-def say(message: str) -> None:
-    """Write one line to standard error."""
-    click.echo(_printable(" ".join(message.split())), err=True)
 
 
 def check_targets(
@@ -67,7 +63,9 @@ def deliver(
         np.ravel(axes)[0].figure.savefig(buffer, format=picture.suffix[1:].lower(), dpi=130)
         files[picture] = buffer.getvalue()
     if path is None:
-        click.echo(_printable(table.to_string(float_format="{:.6g}".format)))
+        click.echo(
+            printable(table.to_string(float_format="{:.6g}".format)) if len(table) else "none"
+        )
     elif path == STANDARD_OUTPUT:
         click.echo(_as_csv(table), nl=False)
     else:
@@ -90,8 +88,3 @@ def _as_csv(table: pd.DataFrame) -> str:
     safe = table.rename(index=as_text, columns=as_text)
     safe.index.names = [as_text(name) for name in safe.index.names]
     return safe.to_csv(lineterminator="\n", index=any(safe.index.names))
-
-
-def _printable(text: str) -> str:
-    """Control characters in a file's names must not reach the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -1,5 +1,6 @@
 """The regression behind a forecast: scaled lags and targets, with one row for each origin."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -55,11 +56,10 @@ class Design:
         origins = np.arange(self.depth, len(data) + 1)
         self.predictors = lags_at(np.vstack([self.values, unknown]), layout, origins, self.lead)
 
-    def with_data(self, data: Dataset) -> "Design":
-        """The same regression, on the same scale, for other values."""
-        iterated = self.lead != self.horizon
-        other = Design(data, self.layout, self.scale, self.horizon, iterated, self.window)
-        other.weights = self.weights
+    def with_targets(self, targets: Floats) -> "Design":
+        """The regression of other targets on the same predictors."""
+        other = copy.copy(self)
+        other.targets = targets
         return other
 
     @property

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from varxl._common import Floats, Integers
+from varxl._common import Booleans, Floats, Integers
 from varxl._data.design import Design, Sample
 
 
@@ -38,6 +38,7 @@ class Family(ABC):
     """The fits that validation chooses among."""
 
     target: Floats | None = None  # C, of shape (k, d), in the user's units
+    allowed: Booleans | bool = True  # (k, d): where a coefficient is not forced to zero
     tol: float = 0.0
 
     @property

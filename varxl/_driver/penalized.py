@@ -61,6 +61,8 @@ class PenalizedFamily(Family):
     ) -> None:
         self._options, self._deepen, self._labels = options, deepen, labels
         self.target, self.tol = options.target, options.tol
+        if options.force_zero is not None:
+            self.allowed = ~options.force_zero
         if self.target is not None and options.force_zero is not None:
             self.target = np.where(options.force_zero, 0.0, self.target)
 

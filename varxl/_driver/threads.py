@@ -1,4 +1,4 @@
-"""Run blocks of work on threads, keep BLAS out of their way, and show progress."""
+"""Run blocks of work on threads, and show progress."""
 
 import multiprocessing
 import sys
@@ -8,13 +8,13 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import joblib
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from varxl._common import check_count
+from varxl._driver.blas import blas_threads
 from varxl._solvers.interrupt import stop_when
 
 Block = TypeVar("Block")
@@ -42,10 +42,15 @@ def map_blocks(
             return [work(block) for block in blocks]
     stop = threading.Event()
     pool = ThreadPoolExecutor(threads, "varxl", initializer=stop_when, initargs=(stop,))
+
+    def limited(block: Block) -> Result:
+        with blas_threads(1):  # for the libraries whose limit is each thread's own
+            return work(block)
+
     with blas_threads(1):
         try:
             # Later blocks have more rows, so starting with them evens out the finish.
-            futures = [pool.submit(work, block) for block in reversed(blocks)][::-1]
+            futures = [pool.submit(limited, block) for block in reversed(blocks)][::-1]
             while True:
                 done, pending = wait(futures, timeout=0.2, return_when=FIRST_EXCEPTION)
                 for future in done:
@@ -55,31 +60,6 @@ def map_blocks(
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
-
-
-class _BlasLimit:
-    """The limit holds for the whole process, so the first caller sets it and the last lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._callers = threading.Lock(), 0
-        self._limit: Any = None
-
-    @contextmanager
-    def __call__(self, threads: int) -> Iterator[None]:
-        with self._lock:
-            if not self._callers:
-                self._limit = _controller().limit(limits=threads, user_api="blas")
-            self._callers += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._callers -= 1
-                if not self._callers:
-                    self._limit.restore_original_limits()
-
-
-blas_threads = _BlasLimit()
 
 
 @contextmanager
@@ -101,11 +81,6 @@ def _is_watched() -> bool:
         return False
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 @cache

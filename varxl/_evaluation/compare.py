@@ -1,6 +1,5 @@
 """Several models, backtested on the same data and set side by side."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -10,7 +9,6 @@ from joblib import Parallel, delayed
 
 from varxl._common import (
     ConvergenceWarning,
-    DataWarning,
     VarxlWarning,
     check_count,
     check_number,
@@ -20,7 +18,7 @@ from varxl._common import (
 )
 from varxl._data.dataset import Table
 from varxl._evaluation.backtest import Backtest, Run, by_date, check_model, ratio, run_backtest
-from varxl._evaluation.confidence import FEWEST_DATES, import_arch, long_run_error, mcs_pvalues
+from varxl._evaluation.confidence import import_arch, long_run_error, mcs_pvalues
 from varxl._models.model import Model, Request
 
 _MEASURES = ["msfe", "msfe_se", "relative_msfe", "relative_msfe_se", "sparsity"]
@@ -96,8 +94,8 @@ def compare(
         A model stays in the set if its p-value is above this. The set needs the `compare` extra;
         None leaves it out.
     n_draws : int
-        Draws of the stationary block bootstrap. For n dates, blocks have a mean length of √n, or
-        the horizon if that is more.
+        Draws of the stationary block bootstrap. The blocks' length follows from the losses'
+        autocorrelation, and is at least the horizon.
     seed : int or None
     n_jobs : int, optional
         joblib's workers; by default as `joblib.parallel_config` says.
@@ -132,13 +130,9 @@ def compare(
     result = Comparison(table, {name: run.test for name, run in runs.items()}, errors)
     if level is not None:
         losses = result.losses
-        pvalues = pd.Series(np.nan, losses.columns)
-        if len(losses) >= FEWEST_DATES:
-            block = max(math.isqrt(len(losses)), min(horizon, len(losses) // 2))
-            pvalues[:] = mcs_pvalues(losses.to_numpy(), level, n_draws, block, seed)
-        else:
-            notes.append(DataWarning(f"a confidence set needs {FEWEST_DATES} dates or more"))
-        table["mcs_pvalue"] = pvalues
+        pvalues, more = mcs_pvalues(losses.to_numpy(), level, n_draws, horizon, seed)
+        notes += more
+        table["mcs_pvalue"] = pd.Series(pvalues, losses.columns)
         table["in_mcs"] = table.index.isin(list(runs)) & ~(table["mcs_pvalue"] <= level)
     warn(notes)
     return result

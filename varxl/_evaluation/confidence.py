@@ -3,10 +3,11 @@
 from types import ModuleType
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
-from varxl._common import Floats, import_extra
+from varxl._common import DataWarning, Floats, import_extra
 
-FEWEST_DATES = 5
+_FEWEST_DATES = 5
 _SAME = 1e-9
 
 
@@ -15,8 +16,14 @@ def import_arch() -> ModuleType:
     return import_extra("arch.bootstrap", "compare")
 
 
-def mcs_pvalues(losses: Floats, level: float, n_draws: int, block: int, seed: int | None) -> Floats:
+def mcs_pvalues(
+    losses: Floats, level: float, n_draws: int, horizon: int, seed: int | None
+) -> tuple[Floats, list[Warning]]:
     """One p-value for each column of (n, models) `losses`, by the range statistic."""
+    n, notes = len(losses), list[Warning]()
+    if n < _FEWEST_DATES:
+        note = DataWarning(f"a confidence set needs {_FEWEST_DATES} dates or more")
+        return np.full(losses.shape[1], np.nan), [note]
     # The statistic divides by the spread of each pair's difference, which is zero for twins.
     size = np.abs(losses).max(axis=0)
     twin = np.arange(losses.shape[1])
@@ -26,9 +33,18 @@ def mcs_pvalues(losses: Floats, level: float, n_draws: int, block: int, seed: in
             twin[column] = twin[near[0]]
     distinct, position = np.unique(twin, return_inverse=True)
     if len(distinct) == 1:
-        return np.ones(len(twin))
+        return np.ones(len(twin)), notes
+    losses = losses[:, distinct] / np.median(size[distinct])
+    block, shrinkage = bootstrap_plan(losses, horizon)
+    if n < block * len(distinct):
+        notes.append(
+            DataWarning(
+                f"{n} dates, in blocks of {block}, are too few to tell {len(distinct)} models "
+                "apart reliably; compare fewer, or begin the evaluation earlier"
+            )
+        )
     mcs = import_arch().MCS(
-        losses[:, distinct] / np.median(size[distinct]),
+        losses - (1 - shrinkage) * losses.mean(axis=0),
         size=level,
         reps=n_draws,
         block_size=block,
@@ -38,7 +54,32 @@ def mcs_pvalues(losses: Floats, level: float, n_draws: int, block: int, seed: in
     )
     mcs.compute()
     pvalues: Floats = mcs.pvalues.sort_index().to_numpy()[position, 0]
-    return pvalues
+    return pvalues, notes
+
+
+def bootstrap_plan(losses: Floats, horizon: int) -> tuple[int, float]:
+    """The mean length of a block, and the factor on the differences between mean losses.
+
+    The block is Politis and White's for an AR(1) with the pairs' median autocorrelation, or the
+    horizon if that is more. The bootstrap takes its variances as exact, though they are noisy and
+    too small. The factor makes up for that: their bias, and Student's quantile for the normal.
+    """
+    n, models = losses.shape
+    centred = losses - losses.mean(axis=0)
+    pairs = np.triu_indices(models, 1)
+
+    def by_pair(products: Floats) -> Floats:
+        return (np.add.outer(np.diag(products), np.diag(products)) - products - products.T)[pairs]
+
+    ratios = by_pair(centred[1:].T @ centred[:-1]) / by_pair(centred.T @ centred).clip(1e-300)
+    rho = float(np.median(ratios))
+    rho = min(max(rho + (1 + 3 * rho) / n, 0), 0.95)  # less Kendall's bias
+    block = round((2 * rho / (1 - rho**2)) ** (2 / 3) * n ** (1 / 3))
+    block = max(min(max(block, horizon), n // 3), 1)
+    kept = rho * (1 - 1 / block)
+    bias = (1 + kept) / (1 - kept) * (1 - rho) / (1 + rho) * (1 - block / n)
+    tail = 0.05 / len(pairs[0])
+    return block, float(np.sqrt(bias) * ndtri(tail) / stdtrit(n / block - 1, tail))
 
 
 def long_run_error(series: Floats, lags: int) -> float:

@@ -12,8 +12,8 @@ from varxl._common import DataWarning, check_count, check_number, listing, warn
 from varxl._data.dataset import Table
 from varxl._data.ragged import Ragged
 from varxl._disk import write_files
+from varxl._driver.blas import blas_threads
 from varxl._driver.rolling import Tally
-from varxl._driver.threads import blas_threads
 from varxl._forecaster.news import News, unused_x, updated
 from varxl._forecaster.state import State
 from varxl._forecaster.stored import RECORDS, SavedForecaster

@@ -9,8 +9,9 @@ from varxl._data.calendar import Calendar
 from varxl._data.dataset import Dataset
 from varxl._data.periods import is_finer
 from varxl._data.ragged import Ragged
+from varxl._driver.blas import blas_threads
 from varxl._driver.rolling import Tally
-from varxl._driver.threads import blas_threads, progress
+from varxl._driver.threads import progress
 from varxl._forecaster.assembly import assemble, plan
 from varxl._forecaster.candidates import Path
 from varxl._forecaster.panel import Panel, sources_for

@@ -11,11 +11,12 @@ from varxl._common import Floats, check_count
 from varxl._data.dataset import Dataset
 from varxl._data.design import Design
 from varxl._data.layout import Layout, lag_depth
+from varxl._driver.blas import blas_threads
 from varxl._driver.chooser import Chooser
 from varxl._driver.family import Family
 from varxl._driver.rolling import Choice, Driver
 from varxl._driver.split import Needs
-from varxl._driver.threads import blas_threads, count_threads
+from varxl._driver.threads import count_threads
 from varxl._memory import check_memory
 from varxl._penalties.solvers import is_wide
 from varxl._process.process import Process
@@ -98,6 +99,7 @@ def estimate(driver: Driver, weights: Floats) -> Estimate:
         Process(design.layout, family.user_coef(design, deviation), intercept * design.y_scale),
         deviation != 0,
         float(fits.gap[0]),
+        family.target,
     )
 
 

@@ -1,28 +1,29 @@
-"""What needs a model fitted again: its past errors, the bootstrap, a backtest's bounds."""
+"""What needs a model fitted again: its past errors, rolling windows, a backtest's bounds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from joblib import Parallel, delayed
 
-from varxl._common import ConvergenceWarning, DataWarning, Floats
+from varxl._common import ConvergenceWarning, DataWarning, Floats, Integers
 from varxl._data.dataset import Dataset
 from varxl._data.design import MIN_TRAINING_ROWS, Design, Sample
 from varxl._data.periods import main_period
 from varxl._driver.family import Fits
 from varxl._driver.rolling import Choice, Driver, Tally
-from varxl._models.jobs import Setup, estimate, make_job
+from varxl._models.bootstrap import bootstrap
+from varxl._models.jobs import Setup, make_job
 from varxl._models.model import Request
 from varxl._process.process import Process
+from varxl._results.connectedness import check_errors
 from varxl._results.estimate import Estimate
+from varxl._results.responses import Bootstrap
 from varxl._results.spreads import PastErrors
 from varxl._results.stored import StoredErrors, StoredRefits
 
 _FEWEST_ERRORS = 3
 _MOST_ORIGINS = 200
 _MOST_STEPS, _MOST_STORED = 100, 5_000_000  # of the errors in a saved fit
-_DRAWS_PER_TASK = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +37,31 @@ class Rerun:
     def past_errors(self, steps: int) -> tuple[Floats, list[Warning]]:
         return past_errors(self._driver(), self.choice, self.fitted, steps)
 
-    def bootstrap(
-        self, statistic: Callable[[Estimate], Floats], n_draws: int, seed: int | None
+    def bootstrap(self, n_draws: int, seed: int | None) -> tuple[Bootstrap, list[Warning]]:
+        return bootstrap(self._driver(), self.choice.weights, self.fitted, n_draws, seed)
+
+    def windows(
+        self, rows: int, origins: Integers, statistic: Callable[[Process, Floats], Floats]
     ) -> tuple[Floats, list[Warning]]:
-        """Resample the residuals, rebuild y with x held fixed, and refit at the same λ."""
-        seeds, driver = np.random.SeedSequence(seed).spawn(n_draws), self._driver()
-        results = Parallel()(
-            delayed(self._draw)(driver, statistic, seeds[start : start + _DRAWS_PER_TASK])
-            for start in range(0, n_draws, _DRAWS_PER_TASK)
-        )
-        draws, notes = zip(*results, strict=True)
-        return np.concatenate(draws), [note for group in notes for note in group]
+        """λ is validated again, since the loss has no 1/n and a shorter sample wants another."""
+        design = self.fitted.design
+        if not self.setup.chooser.rolls:
+            raise ValueError("leave_one_out cannot tune a window; fit with scheme='rolling'")
+        setup = replace(self.setup, window=rows - design.depth)
+        driver, t1, t2 = make_job(setup, design.data, 1)
+        choice, design = driver.validate(t1, t2), driver.design
+
+        def read(sample: Sample, fits: Fits) -> Floats:
+            blend = fits.blend(choice.weights[choice.chosen])
+            coef = driver.family.scaled_coef(design, blend.deviation[0])
+            fitted = blend.intercept[0] + design.predictors[sample.rows] @ coef.T
+            process = Process(design.layout, coef, blend.intercept[0])
+            targets = design.targets[sample.rows]
+            check_errors(targets, targets - fitted)
+            return statistic(process, targets - fitted)
+
+        samples = [design.sample(int(origin)) for origin in origins]
+        return np.array(driver.roll(samples, choice.chosen, read, "windows")), driver.tally.warnings
 
     def stored(self) -> StoredRefits:
         """The errors for one step, for as many as refits can give, and for as many as any can."""
@@ -67,22 +82,6 @@ class Rerun:
     def _driver(self) -> Driver:
         design = self.fitted.design
         return make_job(self.setup, design.data, design.horizon).driver
-
-    def _draw(
-        self,
-        driver: Driver,
-        statistic: Callable[[Estimate], Floats],
-        seeds: list[np.random.SeedSequence],
-    ) -> tuple[Floats, list[Warning]]:
-        design, fitted, tally, draws = driver.design, self.fitted, Tally(), []
-        shocks = fitted.residuals - fitted.residuals.mean(axis=0)
-        for seed in seeds:
-            resampled = np.random.default_rng(seed).choice(shocks, len(shocks))
-            values = fitted.scaled.extend(design.values, len(design.data) - len(shocks), resampled)
-            other = design.with_data(replace(design.data, values=values * design.scale))
-            again = replace(driver, design=other, tally=tally)
-            draws.append(statistic(estimate(again, self.choice.weights)))
-        return np.array(draws), tally.warnings
 
 
 def _samples(design: Design, steps: int) -> list[Sample]:

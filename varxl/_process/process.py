@@ -18,14 +18,17 @@ class Process:
     intercept: Floats
 
     def extend(self, values: Floats, start: int, shocks: Floats) -> Floats:
-        """Fill in y for one row per shock from `start` on, in a copy of (T, k + m) `values`."""
-        layout, values = self.layout, values.copy()
-        width = values.shape[1]
+        """Fill in y for one row per shock from `start` on, in a copy of (T, k + m) `values`.
+
+        Shocks of shape (…, rows, k) give values of shape (…, T, k + m).
+        """
+        layout, width = self.layout, values.shape[1]
+        values = np.broadcast_to(values, (*shocks.shape[:-2], *values.shape)).copy()
         offsets = (layout.source[0] - width * layout.lag[0]) + width * start
-        flat = values.reshape(-1)
-        for step, shock in enumerate(shocks):
-            lags = flat[offsets + width * step]
-            values[start + step, : layout.k] = self.intercept + self.coef @ lags + shock
+        flat = values.reshape(*shocks.shape[:-2], -1)
+        for step in range(shocks.shape[-2]):
+            fitted = self.intercept + flat.take(offsets + width * step, axis=-1) @ self.coef.T
+            values[..., start + step, : layout.k] = fitted + shocks[..., step, :]
         return values
 
     def ahead(self, past: Floats, future_x: Floats, steps: int) -> Floats:

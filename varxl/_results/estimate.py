@@ -8,8 +8,13 @@ import numpy as np
 from varxl._common import Booleans, Floats
 from varxl._data.dataset import Dataset
 from varxl._data.design import Design, lags_at
+from varxl._data.moments import centre
 from varxl._process.process import Process
-from varxl._process.shocks import respond
+from varxl._process.shocks import impact_of, respond
+from varxl._solvers.scaled_lasso import unit_columns
+
+_MOST_EQUATIONS = 24  # evenly spaced ones stand for the rest
+_LEAST_RIDGE = 1e-16
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +26,7 @@ class Estimate:
     process: Process  # in the user's units
     deviates: Booleans  # (k, d): where the coefficients differ from their target
     gap: float
+    target: Floats | None = None  # (k, d): that target, in the user's units, if it is not zero
 
     @cached_property
     def residuals(self) -> Floats:
@@ -30,24 +36,39 @@ class Estimate:
         return design.targets[rows] - scaled.intercept - design.predictors[rows] @ scaled.coef.T
 
     @cached_property
-    def covariance(self) -> Floats:
-        """Of the residuals.
+    def spent(self) -> float:
+        """The degrees of freedom of the mean equation, with its intercept.
 
-        The divisor is the rows less the coefficients, per equation, that were not shrunk: those
-        whose predictor is orthogonal to the residuals. At λ = 0 that is the unbiased estimate.
+        A coefficient that is pulled toward its target by the force g, from the distance b, is
+        where a ridge of weight g / b would put it. With H that ridge's hat matrix, this is the
+        trace of 2H − H²: at λ = 0, the rank of the predictors.
         """
         design, residuals = self.design, self.residuals
-        rows = design.sample(len(design.data)).rows
-        regressors = np.column_stack([np.ones(len(rows)), design.predictors[rows]])
-        sizes = np.outer(np.linalg.norm(residuals, axis=0), np.linalg.norm(regressors, axis=0))
-        unshrunk = np.abs(residuals.T @ regressors) < 1e-7 * sizes
-        unshrunk[:, 1:] &= self.deviates
-        spent = unshrunk.sum() / max(np.count_nonzero(sizes[:, 0]), 1)
-        return residuals.T @ residuals / max(len(rows) - spent, 1)
+        predictors = design.predictors[design.sample(len(design.data)).rows]
+        has_intercept = bool(self.scaled.intercept.any())
+        predictors, norms = unit_columns(centre(predictors, has_intercept)[0])
+        distance = self.scaled.coef - (0 if self.target is None else self.target / design.units)
+        busy = np.flatnonzero(residuals.any(axis=0))
+        traces = []
+        for row in busy[:: -(-len(busy) // _MOST_EQUATIONS) or 1]:
+            active = np.flatnonzero(self.deviates[row] & (distance[row] != 0))
+            columns = predictors[:, active]
+            ridge = np.abs(residuals[:, row] @ columns / (distance[row] * norms)[active])
+            columns /= np.sqrt(ridge.clip(_LEAST_RIDGE))
+            squares = np.linalg.svd(columns, compute_uv=False) ** 2 if len(active) else ridge
+            traces.append((1 - (1 + squares) ** -2.0).sum())
+        return has_intercept + float(np.mean(traces or [0]))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the residuals, over the rows less the degrees of freedom spent."""
+        residuals = self.residuals
+        return residuals.T @ residuals / max(len(residuals) - self.spent, 1)
 
     def respond(self, kind: str, steps: int) -> Floats:
         """Responses of shape (steps + 1, k, n_impulses), in the user's units."""
-        return respond(self.scaled, self.covariance, kind, steps, self.design.scale)
+        scale = self.design.scale
+        return respond(self.scaled, impact_of(self.covariance, kind, scale), kind, steps, scale)
 
     def ahead(self, data: Dataset, future_x: Floats, steps: int) -> Floats:
         """Forecasts of shape (steps, k) from the end of `data`; a direct fit has one step."""

@@ -1,16 +1,13 @@
 """A fitted model."""
 
 import os
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from varxl._common import Floats, check_choice, check_count, check_number, warn
+from varxl._common import Floats, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table
 from varxl._data.design import Design
 from varxl._data.layout import lag_depth
@@ -19,37 +16,21 @@ from varxl._disk import write_files
 from varxl._driver.rolling import share_of_zeros
 from varxl._memory import check_memory
 from varxl._process.gaussian import Future
-from varxl._process.process import spectral_radius
-from varxl._process.shocks import KINDS, lower_root
+from varxl._process.shocks import lower_root
+from varxl._results.analyses import Analyses, Refits
 from varxl._results.estimate import Estimate
 from varxl._results.intervals import Interval, make_interval
 from varxl._results.outcome import Outcome, Tuning
-from varxl._results.responses import Responses
 from varxl._results.scenarios import given_values, naming_contradictions
 from varxl._results.spreads import Outlook, PastErrors, surprise
-from varxl._results.stored import RECORDS, SavedFit, SavedModel, StoredRefits, packed
+from varxl._results.stored import RECORDS, SavedFit, SavedModel, packed
 from varxl._results.summary import summarize
 
 _MOST_STEPS = 100_000
 _DIRECT = ", or use the direct forecast, model.forecast(y, x, steps), which needs no future x"
 
 
-class Refits(Protocol):
-    """What needs the model run again. Each method also returns the warnings that arose."""
-
-    def past_errors(self, steps: int) -> tuple[Floats, list[Warning]]:
-        """Out-of-sample errors of shape (rows, steps, k), by origin; NaN where there is none."""
-
-    def bootstrap(
-        self, statistic: Callable[[Estimate], Floats], n_draws: int, seed: int | None
-    ) -> tuple[Floats, list[Warning]]:
-        """The statistic of each refit on resampled data."""
-
-    def stored(self) -> StoredRefits:
-        """As much of this as a file can hold."""
-
-
-class Fit(Outcome):
+class Fit(Outcome, Analyses):
     """The result of `Model.fit`. Everything is in the user's units, except λ and the losses.
 
     Attributes
@@ -92,10 +73,6 @@ class Fit(Outcome):
         return f"<Fit of {k} × {d} coefficients, {self.sparsity:.0%} sparse; see summary()>"
 
     @property
-    def _data(self) -> Dataset:
-        return self._estimate.design.data
-
-    @property
     def residuals(self) -> pd.DataFrame:
         """The in-sample errors, of shape (n, k), by the date of their target."""
         residuals = self._estimate.residuals * self._estimate.design.y_scale
@@ -103,7 +80,7 @@ class Fit(Outcome):
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The residuals' (k, k) covariance; only unshrunk coefficients cost degrees of freedom."""
+        """The residuals' (k, k) covariance, over the rows less the fit's degrees of freedom."""
         scale = self._estimate.design.y_scale
         covariance = self._estimate.covariance * np.outer(scale, scale)
         return self._data.frame(covariance, self._data.y_names)
@@ -117,17 +94,6 @@ class Fit(Outcome):
             orders, (layout.row, layout.source), layout.lag * (self._estimate.process.coef != 0)
         )
         return pd.DataFrame(orders, data.y_names, [*data.y_names, *data.x_names])
-
-    @property
-    def spectral_radius(self) -> float:
-        """The largest modulus among the eigenvalues of the companion matrix."""
-        self._check_one_step("the stability check")
-        return spectral_radius(self._estimate.scaled.coef[:, : self.layout.k * self.layout.p])
-
-    @property
-    def is_stable(self) -> bool:
-        """Whether the spectral radius is below 1, so that shocks die out."""
-        return self.spectral_radius < 1 - 1e-12
 
     def summary(self) -> str:
         """Return a page of text: the model, the choice, the solver's state and each equation."""
@@ -232,83 +198,6 @@ class Fit(Outcome):
         forecast = data.frame(outlook.centre, forecast.index)
         return make_interval(forecast, outlook, level, surprise(outlook.distance, outlook.n_given))
 
-    def impulse_responses(
-        self,
-        steps: int = 10,
-        kind: str = "orthogonalized",
-        *,
-        level: float | None = None,
-        n_draws: int = 200,
-        seed: int | None = 0,
-    ) -> Responses:
-        """Trace how an impulse moves the modelled series.
-
-        Parameters
-        ----------
-        steps : int
-        kind : {"orthogonalized", "plain", "generalized", "exogenous"}
-            The impulse is one standard deviation of a Cholesky shock, in the order of y's columns;
-            one unit of an error; one standard deviation of an error, with the others moving as
-            they usually do (Pesaran and Shin); or one unit of an exogenous series for one period.
-        level : float, optional
-            If given, add residual-bootstrap bands of this coverage, refitted at the same λ.
-            They do not correct for shrinkage bias.
-        n_draws : int
-        seed : int or None
-
-        Returns
-        -------
-        Responses
-        """
-        self._check_one_step("an impulse response")
-        check_choice("kind", kind, KINDS)
-        data, steps = self._data, check_count("steps", steps)
-        impulses = data.x_names if kind == "exogenous" else data.y_names
-        if not len(impulses):
-            raise ValueError("the model was fitted without x, so it has no exogenous responses")
-        copies = 2 if level is None else 3 * check_count("n_draws", n_draws, 2)
-        size = 8 * (steps + 1) * len(impulses) * self.layout.k
-        check_memory(copies * size, "Ask for fewer steps or draws.")
-        columns = pd.MultiIndex.from_product(
-            [impulses, data.y_names], names=["impulse", "response"]
-        )
-
-        def table(values: Floats) -> pd.DataFrame:
-            flat = values.transpose(0, 2, 1).reshape(steps + 1, -1)
-            return pd.DataFrame(flat, pd.RangeIndex(steps + 1, name="step"), columns)
-
-        respond = partial(Estimate.respond, kind=kind, steps=steps)
-        estimate = table(respond(self._estimate))
-        if level is None:
-            return Responses(estimate)
-        tail = (1 - check_number("level", level, 0, 1, strict=True)) / 2
-        draws, notes = self._refits.bootstrap(respond, n_draws, seed)
-        warn(notes)
-        return Responses(estimate, *map(table, np.quantile(draws, [tail, 1 - tail], axis=0)))
-
-    def variance_decomposition(self, steps: int = 10) -> pd.DataFrame:
-        """Share out each series' forecast error variance among the Cholesky shocks.
-
-        Parameters
-        ----------
-        steps : int
-
-        Returns
-        -------
-        DataFrame of shape (steps, k²)
-            Rows are horizons from 1, and columns are (response, impulse) pairs. x is taken as
-            known. A series with no error variance has NaN.
-        """
-        moves = self.impulse_responses(check_count("steps", steps, 1) - 1).estimate
-        names, k = self._data.y_names, self.layout.k
-        scaled = moves.to_numpy().reshape(steps, k, k) / self._estimate.design.y_scale
-        parts = (scaled**2).cumsum(axis=0).transpose(0, 2, 1)
-        total = parts.sum(axis=2, keepdims=True)
-        shares = parts / np.where(total > 0, total, np.nan)
-        columns = pd.MultiIndex.from_product([names, names], names=["response", "impulse"])
-        index = pd.RangeIndex(1, steps + 1, name="horizon")
-        return pd.DataFrame(shares.reshape(steps, -1), index, columns)
-
     def save(self, path: "str | os.PathLike[str]") -> None:
         """Write the fit to a file that `varxl.load` reads, in this release and every later one.
 
@@ -320,14 +209,6 @@ class Fit(Outcome):
             Such as ``"model.varxl"``.
         """
         write_files({Path(path).expanduser(): file_of(self)})
-
-    def _check_one_step(self, what: str) -> None:
-        if self.horizon != 1:
-            raise ValueError(
-                f"{what} needs a one-step fit, and this one predicts {self.horizon} steps ahead "
-                "directly. Fit with horizon=1; fit.forecast() gives this fit's own forecast, and "
-                "model.forecast(y, x, steps) a direct one for each horizon"
-            )
 
     def _given(self, data: Dataset, given: Table, steps: int) -> Floats:
         self._check_one_step("a scenario")
@@ -382,5 +263,6 @@ def restored(saved: SavedFit) -> Fit:
         raise ValueError("its coefficients do not fit its data")
     check_memory(16 * rows * layout.shape[1], "The saved fit is too large for this machine.")
     design = Design(saved.data, layout, saved.scale, saved.tuning.horizon, window=saved.window)
-    estimate = Estimate(design, saved.scaled, saved.process, saved.deviates, saved.gap)
+    target = None if saved.tuning.shrink_to is None else saved.tuning.shrink_to.to_numpy()
+    estimate = Estimate(design, saved.scaled, saved.process, saved.deviates, saved.gap, target)
     return Fit(saved.tuning, estimate, saved.refits)

@@ -1,21 +1,21 @@
 """A `Fit` as it is saved."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from varxl._archive.codec import Encoder, Records
 from varxl._archive.container import pack
-from varxl._common import Booleans, ConvergenceWarning, DataWarning, Floats
+from varxl._common import Booleans, ConvergenceWarning, DataWarning, Floats, Integers
 from varxl._data.calendar import Calendar
 from varxl._data.clocks import Counts, Months, Offset
 from varxl._data.dataset import Dataset
 from varxl._data.layout import Layout
 from varxl._process.process import Process
-from varxl._results.estimate import Estimate
 from varxl._results.outcome import Tuning
+
+_NO_MODEL = "{} need refits, and a loaded fit has no model; fit it again for them"
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,10 +55,11 @@ class StoredRefits:
             f"this fit was saved with intervals for {most} steps; ask for fewer, or fit it again"
         )
 
-    def bootstrap(
-        self, statistic: Callable[[Estimate], Floats], n_draws: int, seed: int | None
-    ) -> tuple[Floats, list[Warning]]:
-        raise ValueError("bands need refits, and a loaded fit has no model; fit it again for them")
+    def bootstrap(self, n_draws: int, seed: int | None) -> NoReturn:
+        raise ValueError(_NO_MODEL.format("bands"))
+
+    def windows(self, rows: int, origins: Integers, statistic: object) -> NoReturn:
+        raise ValueError(_NO_MODEL.format("rolling windows"))
 
     def stored(self) -> "StoredRefits":
         return self

@@ -1,9 +1,10 @@
 """Monte Carlo studies."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,16 +75,21 @@ def study(
     count = check_count("n_replications", n_replications, 1)
     draw = data if callable(data) else partial(scenario, data)
     seeds = np.random.SeedSequence(seed).generate_state(count).tolist()
-    tasks = (delayed(_replicate)(dict(models), draw, own, horizon, scale_errors) for own in seeds)
-    rows, failures = [], dict[str, list[Exception]]()
     with progress(count, "replications") as advance:
-        for number, outcomes in enumerate(Parallel(n_jobs, return_as="generator")(tasks)):
-            for name, outcome in zip(models, outcomes, strict=True):
-                if isinstance(outcome, Exception):
-                    failures.setdefault(name, []).append(outcome)
-                else:
-                    rows.append((number, name, seeds[number], *outcome))
-            advance()
+
+        def tasks() -> Iterator[Any]:  # joblib asks for each as a worker becomes free
+            for own in seeds:
+                yield delayed(_replicate)(dict(models), draw, own, horizon, scale_errors)
+                advance()
+
+        results = Parallel(n_jobs)(tasks())
+    rows, failures = [], dict[str, list[Exception]]()
+    for number, outcomes in enumerate(results):
+        for name, outcome in zip(models, outcomes, strict=True):
+            if isinstance(outcome, Exception):
+                failures.setdefault(name, []).append(outcome)
+            else:
+                rows.append((number, name, seeds[number], *outcome))
     if not rows:
         raise next(iter(failures.values()))[0]
 

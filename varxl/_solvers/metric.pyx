@@ -27,8 +27,9 @@ cdef void find_caps(
         cap[c] += diagonal[columns[a]]
         largest = max(largest, diagonal[columns[a]])
     # Many idle predictors could together absorb the fit, so their cap grows with their number.
-    # Equations that finish one by one bear a higher cap. The numbers were found by trial.
-    cdef double factor = (0.8 if by_equation else 0.45) * pow(max(<double>n_clusters / n_rows, 1), 0.6)
+    # Equations that finish one by one bear a higher cap. All was found by trial.
+    cdef double factor = pow(max(<double>n_clusters / n_rows, 1), 0.6)
+    factor *= 0.8 if by_equation else 0.45
     for c in range(count.shape[0]):
         if count[c]:
             cap[c] = factor * (cap[c] / count[c] or largest or 1)

@@ -1,0 +1,141 @@
+"""Error rates of the bands and tests, by simulation: `python inference.py [PART ...]`."""
+
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+from run import run_parts, show
+
+import varxl
+from varxl._evaluation.confidence import mcs_pvalues
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+import designs
+
+
+def table_of(cases, samples, columns):
+    """A row for each case: the mean of what it returns for each seed."""
+    rows = {
+        name: np.mean(
+            joblib.Parallel()(joblib.delayed(_quietly)(case, s) for s in range(samples)), 0
+        )
+        for name, case in cases.items()
+    }
+    return pd.DataFrame(rows, columns).T
+
+
+def _quietly(case, seed):
+    warnings.simplefilter("ignore", varxl.GridWarning)
+    warnings.simplefilter("ignore", varxl.DataWarning)
+    return case(seed)
+
+
+def _covers(design, lam, seed):
+    if isinstance(design, int):
+        data = varxl.simulate.scenario(design, 80 if design == 3 else 100, seed)
+        y, x, size = data.y, data.x, 0.1
+        lags = data.coef.to_numpy()[:, :20].reshape(5, 4, 5).swapaxes(0, 1)
+    else:
+        (y, lags), x, size = designs.chain(seed, *design), None, 1.0
+    truth = size * designs.responses(lags, 3)
+    bands = varxl.VARXL(4, lam=lam).fit(y, x).impulse_responses(3, level=0.9)
+    lower, upper, moves = bands.lower.to_numpy(), bands.upper.to_numpy(), truth != 0
+    inside = (lower <= truth) & (truth <= upper)
+    return inside[moves].mean(), inside[1:][~moves[1:]].mean(), (upper - lower)[moves].mean() / size
+
+
+def bands():
+    """Of 90%, for steps 0 to 3. The width is in standard deviations of a shock."""
+    named = {"5 series, 120 rows": (5, 120), "scenario 1": 1, "scenario 3, 80 rows": 3}
+    cases = {
+        f"{name}, {'tuned' if lam is None else 'lam=0'}": partial(_covers, design, lam)
+        for name, design in named.items()
+        for lam in (0, None)
+    }
+    cases["25 series, 80 rows, tuned"] = partial(_covers, (25, 80), None)
+    table = table_of(cases, 200, ["non-zero", "zero", "width"])
+    show("The coverage of response bands", table.map("{:.3f}".format))
+
+
+def _kept(seed, horizon=1, **settings):
+    losses = designs.losses(seed, horizon=horizon, **settings)
+    keeps_all = mcs_pvalues(losses, 0.15, 1000, horizon, seed)[0].min() > 0.15
+    losses[:, 0] *= 3
+    return keeps_all, mcs_pvalues(losses, 0.15, 1000, horizon, seed)[0][0] <= 0.15
+
+
+def confidence():
+    cases = {
+        "12 models, 60 dates": _kept,
+        "3 models": partial(_kept, models=3),
+        "20 dates": partial(_kept, dates=20),
+        "horizon 4": partial(_kept, horizon=4),
+        "persistent errors": partial(_kept, persistence=0.7),
+    }
+    table = table_of(cases, 500, ["keeps all, if equal", "drops one with thrice the loss"])
+    show("The 85% model confidence set", table.map("{:.1%}".format))
+
+
+def _rejects(seed, **settings):
+    y, links = designs.network(seed, **settings)
+    result = varxl.granger(y, p=3)
+    pvalues, kept = result.pvalues.to_numpy(), result.qvalues.to_numpy() <= 0.05
+    nulls = ~links & ~np.isnan(pvalues)
+    false_share = (kept & nulls).sum() / max(kept.sum(), 1)
+    return (
+        (pvalues[nulls] < 0.05).mean(),
+        (pvalues[links] < 0.05).mean(),
+        false_share,
+        kept[links].mean(),
+    )
+
+
+def _rejects_blocks(size, seed):
+    """Blocks that share a shock, and have links only within them."""
+    rng, lags = np.random.default_rng(seed), designs.chain(0, size)[1][0]
+    lags = np.kron(np.eye(60 // size), lags)[None]
+    y = designs.run(lags, designs.shocks(rng, 250, 60, 0.3), 200)
+    pvalues = varxl.granger(y, p=3, blocks={name: i // size for i, name in enumerate(y)}).pvalues
+    return [(pvalues < 0.05).sum().sum() / pvalues.count().sum()] + [np.nan] * 3
+
+
+def granger():
+    cases = {
+        "60 series, 200 rows": _rejects,
+        "a common share of 0.5": partial(_rejects, common=0.5),
+    }
+    cases |= {name: partial(_rejects, volatility=name) for name in designs.VOLATILITIES[1:]}
+    cases |= {"levels": partial(_rejects, levels=True), "100 rows": partial(_rejects, rows=100)}
+    cases |= {f"blocks of {size}": partial(_rejects_blocks, size) for size in (2, 10)}
+    table = table_of(cases, 50, ["size", "power", "false discoveries", "links kept"])
+    show("Granger tests, and networks, at 5%", table.map("{:.1%}".format).replace("nan%", ""))
+
+
+def _flags(lam, shape, seed):
+    return (
+        varxl.VARXL(4, lam=lam).fit(designs.chain(seed, *shape)[0]).diagnostics().pvalues < 0.05
+    ).mean()
+
+
+def diagnostics():
+    cases = {
+        f"{k} series, {rows} rows, {'tuned' if lam is None else 'lam=0'}": partial(
+            _flags, lam, (k, rows)
+        )
+        for k, rows in [(5, 120), (5, 500), (20, 200)]
+        for lam in (0, None)
+    }
+    table = table_of(cases, 100, None)
+    table.columns = ["autocorrelation", "volatility", "tails", "stability"]
+    show("How often a 5% check rejects a right model", table.map("{:.1%}".format))
+
+
+PARTS = {part.__name__: part for part in (bands, confidence, granger, diagnostics)}
+
+if __name__ == "__main__":
+    with joblib.parallel_config(n_jobs=-1):
+        run_parts(PARTS)

@@ -1,0 +1,68 @@
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+import warnings
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import varxl
+from varxl._cli.main import COMMANDS
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def test_an_unbuilt_clone_says_what_to_do(tmp_path):
+    source = Path(varxl.__file__).parent
+    shutil.copytree(source, tmp_path / "varxl", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
+    run = subprocess.run(
+        [sys.executable, "-S", "-c", "import varxl"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert re.search("ImportError: .* not compiled.* --editable", run.stderr)
+
+
+def test_help_imports_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "varxl", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert all(name in run.stdout for name in COMMANDS)
+    assert "click" in run.stderr
+    assert not re.search("numpy|pandas|scipy", run.stderr)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_lists_each_command_by_its_own_first_line(name):
+    module, line = COMMANDS[name]
+    assert getattr(import_module(f"varxl._cli.{module}"), name).help.splitlines()[0] == line
+
+
+def test_every_public_name_is_handed_out():
+    assert {"VARXL", "plot", "granger"} <= set(varxl.__all__) <= set(dir(varxl))
+    assert all(getattr(varxl, name) for name in varxl.__all__)
+    with pytest.raises(AttributeError, match="no attribute 'VARX'"):
+        _ = varxl.VARX
+
+
+@pytest.mark.parametrize("kind", [DeprecationWarning, PendingDeprecationWarning, FutureWarning])
+def test_a_deprecation_in_our_code_fails_the_tests(kind):
+    with pytest.raises(kind):
+        warnings.warn_explicit("old", kind, "calendar.py", 1, module="varxl._data.calendar")
+
+
+def test_each_floor_that_users_meet_is_tested():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    wanted = [
+        each for name in extras if name not in ("all", "test", "dev") for each in extras[name]
+    ]
+
+    def versions(lines, sign):
+        pairs = (
+            re.fullmatch(rf"([\w-]+)(?:\[.*])?{sign}(.*?)(?:\.0)*", line).groups() for line in lines
+        )
+        return dict(pairs)
+
+    pins = [line for line in (ROOT / ".ci/oldest.txt").read_text().splitlines() if line[0] != "#"]
+    assert versions(pins, "==") == versions([*project["dependencies"], *wanted], ">=")

@@ -1,0 +1,115 @@
+"""Forecasts and their fans."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from varxl._common import check_number
+from varxl._data.calendar import make_calendar
+from varxl._data.frames import as_frame
+from varxl._forecaster.fit import ForecasterFit, overview_of
+from varxl._results.intervals import Interval, estimates_behind, make_interval, spread_behind
+from varxl.plot._canvas import (
+    date_ticks,
+    make_panels,
+    pick,
+    positions,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def forecast(
+    result: Interval | pd.DataFrame | ForecasterFit,
+    history: pd.DataFrame | None = None,
+    series: Any = None,
+    ax: Any = None,
+    *,
+    levels: Sequence[float] | None = None,
+    baseline: Interval | pd.DataFrame | None = None,
+) -> Any:
+    """Draw forecasts in a panel for each series, with a fan of bands if they have any.
+
+    Cells that a `Forecaster` filled in are drawn as hollow marks.
+
+    Parameters
+    ----------
+    result : Interval, DataFrame of shape (steps, k), or ForecasterFit
+        A fit is drawn with its own past, and about a season ahead.
+    history : DataFrame, optional
+        The past; its last rows lead into the forecast.
+    series : name or list of names, optional
+        All by default, up to 64.
+    ax : Axes or array of Axes, optional
+        One for each series.
+    levels : sequence of float, optional
+        Of the fan. By default the interval's own, and 50% and 70% if they lie within it.
+    baseline : Interval or DataFrame, optional
+        The forecast with no scenario, drawn dashed.
+
+    Returns
+    -------
+    Axes, or an array of them for several series
+    """
+    if isinstance(result, ForecasterFit):
+        result, own = overview_of(result)
+        history = own if history is None else history
+    point = result.forecast if isinstance(result, Interval) else result
+    names = pick(series, point.columns)
+    panels = make_panels(len(names), ax)
+    fan = _fan(result, levels) if isinstance(result, Interval) else []
+    estimates = estimates_behind(result) if isinstance(result, Interval) else None
+    if history is not None:
+        history = as_frame(history, "history")
+        calendar, order = make_calendar(history.index, "history", may_skip=True)
+        history = history.iloc[order].set_axis(calendar.dates).dropna(how="all")
+        history = history.tail(max(5 * len(point), 24))
+    for panel, name in zip(panels, names, strict=True):
+        if history is not None:
+            _draw_past(
+                panel, history[name], None if estimates is None else estimates[name].dropna()
+            )
+        if baseline is not None:
+            free = (baseline.forecast if isinstance(baseline, Interval) else baseline)[
+                name
+            ].dropna()
+            style: dict[str, Any] = {"linestyle": "--", "marker": "." if len(free) == 1 else None}
+            panel.plot(positions(free.index), free, color="C1", label="baseline", **style)
+        due = point[name].notna().to_numpy()
+        dates = positions(point.index[due])
+        panel.plot(dates, point[name][due], color="C0", marker=".", label="scenario")
+        for lower, upper in fan:
+            band = panel.fill_between if len(dates) > 1 else panel.vlines
+            width = 0 if len(dates) > 1 else 6
+            band(dates, lower[name][due], upper[name][due], color="C0", alpha=0.16, linewidth=width)
+        panel.set_title(str(name), parse_math=False, fontsize=10)
+        date_ticks(panel, dates)
+    if baseline is not None:
+        panels[0].legend(fontsize=8)
+    return panels[0] if len(panels) == 1 else panels
+
+
+def _fan(result: Interval, levels: Sequence[float] | None) -> list[tuple[Any, Any]]:
+    spread = spread_behind(result)
+    if levels is None:
+        inner = [level for level in (0.7, 0.5) if level < result.level and spread is not None]
+        return [(result.lower, result.upper), *_fan(result, inner)]
+    if spread is None and len(levels):
+        raise ValueError("this interval has bounds at one level only; leave levels out")
+    checked = [check_number("each of levels", level, 0, 1, strict=True) for level in levels]
+    bands = [make_interval(result.forecast, spread, level) for level in checked if spread]
+    return [(band.lower, band.upper) for band in bands]
+
+
+def _draw_past(
+    panel: "Axes", past: "pd.Series[float]", estimates: "pd.Series[float] | None"
+) -> None:
+    if estimates is not None:
+        estimates = estimates[estimates.index >= past.index[0]]
+        past = past.combine_first(estimates).dropna()
+        style: dict[str, Any] = {"facecolors": "white", "edgecolors": "C3", "zorder": 3}
+        if len(estimates):
+            panel.scatter(positions(estimates.index), estimates, 16, **style)
+    panel.plot(positions(past.index), past, color="0.25", linewidth=1)
