@@ -1,7 +1,7 @@
 # Each target makes what it needs in .venv. It takes Python 3.11 or later and a C compiler.
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 KERNELS := $(wildcard varxl/_solvers/*.pyx varxl/_solvers/*.pxd)
 ifdef VARXL_DATA
 override VARXL_DATA := $(abspath $(VARXL_DATA))
@@ -9,12 +9,13 @@ export VARXL_DATA
 endif
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint docs bench adelie paper league clean
+.PHONY: demo test lint docs bench adelie paper league inference clean
 
 demo: .venv/has-demo
 	$(BIN)/varxl demo
 
 test: .venv/has-test
+	$(BIN)/python -m compileall -q varxl
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/has-dev
@@ -40,6 +41,9 @@ paper: .venv/has-compare
 
 league: .venv/has-demo
 	$(BIN)/python replication/forecaster.py $(PARTS)
+
+inference: .venv/has-compare
+	$(BIN)/python replication/inference.py $(PARTS)
 
 clean:
 	rm -rf .venv .venv-adelie build dist site *.egg-info varxl/_solvers/*.so

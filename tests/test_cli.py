@@ -241,3 +241,23 @@ def test_trading_days_with_holidays(options, holiday, run, tmp_path):
     ]
     (tmp_path / "d.csv").write_text("\n".join(["observation_date,a,b", *rows]))
     assert read(run("forecast", "d.csv", *options, "-o", "-")[1]).index[0] == ("2021-04-12", "a")
+
+
+def test_explain_writes_the_network_and_the_connectedness(run, y, x):
+    table = y.join(x).rename(columns={"gdp": "=gdp"})
+    table.to_csv("data.csv", index_label="date")
+    options = ["-p", 2, "--penalty", "none", "--fdr", 0.5, "--plot", "both.png"]
+    status, out, err = run("explain", "data.csv", *options, "-o", "-", "--connectedness", "c.csv")
+    edges, shares = (
+        varxl.granger(table, p=2).edges(0.5),
+        varxl.VARXL(2, lam=0).fit(table).connectedness(),
+    )
+    assert status == 0
+    assert pd.read_csv(io.StringIO(out)).columns.equals(edges.columns)
+    np.testing.assert_allclose(read(out)["pvalue"], edges["pvalue"])
+    np.testing.assert_allclose(pd.read_csv("c.csv", index_col=0), shares.to_frame())
+    assert "'=gdp" in out
+    assert f"{shares.total:.2f}%" in err
+    status, out, _ = run("explain", "data.csv", "--fdr", 0, "--penalty", "basic")
+    assert status == 0
+    assert out.startswith("none\n\nTotal connectedness")

@@ -26,7 +26,7 @@ def rates(seeds, **settings):
 
 def regression(y, effect, lags):
     design = pd.concat({lag: y.shift(lag) for lag in range(1, lags + 1)}, axis=1)[lags:]
-    return sm.OLS(y[effect][lags:], design.assign(constant=1.0)), design.columns
+    return sm.OLS(y[effect].to_numpy()[lags:], np.c_[design, np.ones(len(design))]), design.columns
 
 
 def test_pairs_and_blocks_agree_with_statsmodels():
@@ -60,23 +60,25 @@ def test_extra_lags_make_toda_and_yamamotos_test(extra):
 
 
 def test_unit_roots_are_counted_as_dickey_and_fuller_would():
-    y, _ = designs.network(2, k=3, rows=300)
+    y, _ = designs.network(3, k=3, rows=300)
     y["s1"], y["s2"] = y["s1"].cumsum(), y["s2"].cumsum().cumsum()
     assert list(varxl.granger(y, p=3).extra_lags) == [0, 1, 2]
     near = designs.run(
         0.93 * np.eye(12)[None], designs.shocks(np.random.default_rng(0), 300, 12), 250
     )
-    theirs = [adfuller(near[name], 1, autolag="BIC")[0] > -3.43 for name in near]
-    assert 0 < sum(theirs) < 12
-    assert list(varxl.granger(near, p=1).extra_lags) == theirs
+    theirs = np.array([adfuller(near[name], 1, autolag="BIC")[0] + 3.43 for name in near])
+    clear = np.abs(theirs) > 0.15  # they refit on one more row
+    assert len(set(theirs[clear] > 0)) == 2
+    np.testing.assert_array_equal(varxl.granger(near, p=1).extra_lags[clear], theirs[clear] > 0)
 
 
-def test_the_robust_statistic_nears_whites_in_a_long_sample():
+def test_the_robust_statistic_nears_whites_in_a_long_sample(monkeypatch):
+    monkeypatch.setattr("varxl._inference.terms._RESTLESS", np.inf)
     rng = np.random.default_rng(0)
     y = pd.DataFrame(rng.uniform(-1, 1, (4000, 2)), columns=["a", "b"])
     y["a"] = y["a"] * y["b"].shift(fill_value=1) + 0.03 * y["b"].shift(fill_value=0)
     model, _ = regression(y, "a", 1)
-    white, plain = (model.fit(cov_type=kind).tvalues.iloc[1] ** 2 for kind in ("HC3", "nonrobust"))
+    white, plain = (model.fit(cov_type=kind).tvalues[1] ** 2 for kind in ("HC3", "nonrobust"))
     assert plain > 1.5 * white
     assert varxl.granger(y, p=1).statistics.loc["a", "b"] == pytest.approx(white, rel=0.02)
 

@@ -74,3 +74,36 @@ def test_a_series_is_picked_by_any_label(labels, fit, y):
         plot.forecast(result, y, labels[1]).lines[-1].get_ydata()[0] == result.forecast.iloc[0, 1]
     )
     assert len(plot.forecast(result, y, labels[:2])) == 2
+
+
+def test_the_network(fit, y):
+    result = varxl.granger(y.set_axis(NAMES, axis=1), p=2)
+    ax = plot.granger(result, fdr=0.5)
+    drawn = ~np.ma.getmaskarray(ax.images[0].get_array())
+    assert drawn.sum() == len(result.edges(0.5)) > 0
+    assert [label.get_text() for label in ax.get_xticklabels()] == NAMES
+
+
+def test_connectedness(fit):
+    result, rolling = fit.connectedness(), fit.rolling_connectedness(50)
+    assert plot.connectedness(result).images[0].get_array()[2, 0] == result.table.iloc[2, 0]
+    np.testing.assert_array_equal(plot.connectedness(rolling).lines[0].get_ydata(), rolling.total)
+
+
+def test_a_history(fit):
+    table = fit.historical_decomposition()
+    ax = plot.historical_decomposition(table[-20:], NAMES[2])
+    moved = table[NAMES[2]].drop(columns="start").sum(axis=1)[-20:]
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), moved)
+    assert {text.get_text() for text in ax.get_legend().get_texts()} == {*NAMES, "oil", "fx"}
+    assert len(plot.historical_decomposition(table)) == 3
+    with pytest.raises(TypeError, match="choose with series="):
+        plot.historical_decomposition(table[NAMES[0]])
+
+
+def test_diagnostics(fit, y):
+    y.iloc[30, 0] += 30
+    result = fit.model.fit(y.set_axis(NAMES, axis=1)).diagnostics()
+    ax = plot.diagnostics(result)
+    np.testing.assert_allclose(ax.collections[0].get_offsets()[:, 0], result.pvalues.iloc[:, 0])
+    assert ax.texts[2].get_text() == NAMES[0]

@@ -8,7 +8,7 @@ import pandas as pd
 from varxl._common import Floats, import_extra
 from varxl._forecaster.model import Forecaster
 from varxl._models.auto import AutoVARXL
-from varxl._models.model import Model
+from varxl._models.model import Model, read_tables
 from varxl._models.varxl import VARXL
 from varxl._results.fit import Fit
 
@@ -64,17 +64,20 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
         self.fit_ = self.model.fit(**self._known()) if isinstance(self.model, Forecaster) else None
         self._training, self.fits_ = self._known(), dict[int, Fit]()
         if self.fit_ is None:
+            read_tables(self.model or AutoVARXL(p=4), **self._training)  # even with no step to fit
             self._fits(fh)
         return self
 
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> "VARXLForecaster":
-        if self._past_x is not None:
-            if X is None:
-                raise ValueError("the forecaster was fitted with X, so newer rows of y need X too")
-            self._past_x = X.combine_first(self._past_x)[self._past_x.columns]
-        self._past_y = y.combine_first(self._past_y)[self._past_y.columns]
+        before = self._past_y, self._past_x
+        try:
+            self._take_in(y, X)
+        except ValueError:
+            self._past_y, self._past_x = before
+            self._set_cutoff_from_y(self._past_y)  # sktime has moved it already
+            raise
         if self.fit_ is not None:
             self.fit_ = (self.fit_.model.fit if update_params else self.fit_.update)(
                 **self._known()
@@ -83,6 +86,14 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
             self._training = self._known()
             self.fits_ = {step: self._fit_step(step) for step in self.fits_}
         return self
+
+    def _take_in(self, y: pd.DataFrame, X: pd.DataFrame | None) -> None:
+        if self._past_x is not None:
+            if X is None:
+                raise ValueError("the forecaster was fitted with X, so newer rows of y need X too")
+            self._past_x = X.combine_first(self._past_x)[self._past_x.columns]
+        self._past_y = y.combine_first(self._past_y)[self._past_y.columns]
+        read_tables(self.model or AutoVARXL(p=4), **self._known())  # which refuses skipped dates
 
     def _predict(self, fh: Any, X: pd.DataFrame | None = None) -> pd.DataFrame:
         if self.fit_ is not None:
@@ -151,7 +162,7 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
     def _known(self) -> dict[str, Any]:
         """The rows up to the cutoff."""
         y = self._past_y.loc[: self.cutoff[0]]
-        x = None if self._past_x is None else self._past_x.loc[y.index]
+        x = None if self._past_x is None else self._past_x.reindex(y.index)
         if x is not None:
             x = x.rename(columns=lambda name: f"X {name}" if name in y.columns else name)
         return {"y": y, "x": x}

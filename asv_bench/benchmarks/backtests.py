@@ -3,7 +3,7 @@
 import varxl
 
 from . import league, peers
-from .jobs import HIERARCHICAL, LAGS, PAPER, load, sizes, timed
+from .jobs import HIERARCHICAL, LAGS, PAPER, load, simulated, sizes, timed
 
 JOBS = sizes(["simulated", "medium", "large"])
 
@@ -71,14 +71,22 @@ def long_auto():
     return timed(lambda: varxl.AutoVARXL(13).fit(table))[0]
 
 
-IN_YARDSTICKS = {"AutoVARXL(13), long": long_auto}
+def all_pairs():
+    """Seconds for Granger tests among 100 series of 500 rows."""
+    y = simulated(500, 100).y
+    return timed(lambda: varxl.granger(y, p=LAGS))[0]
+
+
+IN_YARDSTICKS = {"granger, 100 series": all_pairs, "AutoVARXL(13), long": long_auto}
 
 
 class OtherJobs:
     params, param_names, unit = (sizes(list(IN_YARDSTICKS)),), ("job",), "medium yardsticks"
 
     def setup(self, job):
-        self.medium, _ = load("medium"), league.folder()
+        self.medium = load("medium")
+        if IN_YARDSTICKS[job] is long_auto:
+            league.folder()  # asv skips only from here
 
     def track_ratio(self, job):
         return IN_YARDSTICKS[job]() / timed(lambda: peers.yardstick(self.medium))[0]

@@ -162,7 +162,8 @@ def _of_offset(offset: Any, dates: pd.DatetimeIndex) -> Clock:
 
 def _inferred(stamps: pd.DatetimeIndex) -> Any:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of the result's type in a later pandas; either will do
+        # It will return an offset in place of its name, and either will do.
+        warnings.filterwarnings("ignore", ".*infer_freq", DeprecationWarning)
         inferred = pd.infer_freq(stamps)
     return inferred and to_offset(inferred)
 

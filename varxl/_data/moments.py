@@ -62,7 +62,7 @@ def centre(
     With row weights, the mean is weighted and the deviations are multiplied by their roots.
     """
     mean = np.zeros(rows.shape[1])
-    if intercept:
+    if intercept and rows.size:
         shifted = rows - rows[0]
         offset = np.average(shifted, axis=0, weights=weights)
         rows, mean = shifted - offset, rows[0] + offset

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varxl._common import Floats, Integers
+from varxl._common import Booleans, Floats, Integers
 from varxl._driver.selection import Selection
 
 
@@ -27,9 +27,9 @@ class Chooser:
         """The rows between the origins that are validated."""
         return self.selection.every
 
-    def is_stale(self, fitted_at: int, origin: int) -> bool:
-        """Whether validation must refit at this origin, having last done so at an earlier one."""
-        return True
+    def refits(self, y: Floats, origins: Integers) -> Booleans:
+        """At which of these origins of (T, k) `y` validation fits anew; always at the first."""
+        return np.ones(len(origins), dtype=bool)
 
     def pending(self, losses: Floats, paths: Integers) -> Integers:
         """The candidates to validate next, given each one's mean loss, or NaN if it has none."""

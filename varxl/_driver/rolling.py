@@ -213,11 +213,14 @@ class Driver:
         return np.array([self.chooser.weights(errors[:n], self.family.paths) for n in known])
 
     def _errors(self, samples: Sequence[Sample], chosen: Integers) -> Floats:
-        actual = self.design.actual(np.array([sample.origin for sample in samples]))
+        origins = np.array([sample.origin for sample in samples])
+        actual = self.design.actual(origins)
         served: dict[Sample, list[Sample]] = {}  # by the sample whose fit forecasts for them
         latest = samples[0]
-        for sample in samples:
-            latest = sample if self.chooser.is_stale(latest.origin, sample.origin) else latest
+        for sample, is_due in zip(
+            samples, self.chooser.refits(self.design.y, origins), strict=True
+        ):
+            latest = sample if is_due else latest
             served.setdefault(latest, []).append(sample)
 
         def read(sample: Sample, fits: Fits) -> list[Floats]:

@@ -46,7 +46,9 @@ _STRUCTURES = (
 _GRID_SIZE = 22
 _FIRST_STAGE, _LATER_STAGES = 7, 3
 _ENOUGH_ORIGINS = 100
-_LONG_SAMPLE = 200  # rows, past which validation refits only when they have grown by this factor:
+_LONG_SAMPLE = (
+    200  # rows, past which validation refits only when the data have grown by this factor:
+)
 _GROWTH = 1.1
 _TEMPERING = 0.2
 _LEAST_WEIGHT = 0.05  # of the largest
@@ -60,8 +62,8 @@ class AutoVARXL(Regression):
     A candidate's weight is the p-value of the hypothesis that it is as good as the best, times a
     tempered likelihood and a prior that favours recent own lags. Series that look like random walks
     on the training rows are shrunk toward one.
-    Past 200 rows, validation refits only when they have grown by a tenth, and forecasts from the
-    latest fit in between.
+    Past 200 rows, validation refits only when the rows, or the series' summed squared changes, have
+    grown by a tenth; it forecasts from the latest fit in between.
     `Fit.chosen` has the weights, and `Fit.shrink_to` those series.
 
     Parameters
@@ -119,9 +121,17 @@ class _Blending(Chooser):
         least = max(n_origins // _ENOUGH_ORIGINS, 1)
         return next(n for n in range(least, 0, -1) if math.gcd(n, 2 * 3 * 7 * 13) == 1)
 
-    def is_stale(self, fitted_at: int, origin: int) -> bool:
-        # A few more rows move a long sample's fit by much less than its own standard error.
-        return origin <= _LONG_SAMPLE or origin >= _GROWTH * fitted_at
+    def refits(self, y: Floats, origins: Integers) -> Booleans:
+        """A few more rows move a long sample's fit by little, unless they are wild ones."""
+        changes = np.diff(y[: origins[-1]], axis=0, prepend=y[:1])
+        seen = (changes**2).cumsum(axis=0) + 1e-130  # so that a constant series has a ratio of 1
+        due, last = origins <= _LONG_SAMPLE, origins[0]
+        due[0] = True
+        for i, origin in enumerate(origins):
+            growth = max(origin / last, np.mean(seen[origin - 1] / seen[last - 1]))
+            if due[i] or growth >= _GROWTH:
+                due[i], last = True, origin
+        return due
 
     def pending(self, losses: Floats, paths: Integers) -> Integers:
         """Go down each path until its loss has turned up: small λ cost the most."""

@@ -68,6 +68,8 @@ def responses(
 def granger(result: Granger, fdr: float = 0.05, ax: "Axes | None" = None) -> "Axes":
     """Draw the network as a table: a link is coloured, and darker for a smaller p-value.
 
+    Other pairs with a p-value below 1% are grey.
+
     Parameters
     ----------
     result : Granger
@@ -82,6 +84,8 @@ def granger(result: Granger, fdr: float = 0.05, ax: "Axes | None" = None) -> "Ax
     kept, pvalues = result.qvalues <= check_number("fdr", fdr, 0, 1), result.pvalues
     strength = -np.log10(pvalues.to_numpy().clip(1e-10))
     ax = _heat_map(pvalues, np.where(kept, strength, np.nan), (0, 10), "−log₁₀ p", "{:.2g}", ax)
+    hints = np.where((pvalues < 0.01) & ~kept, 0.2, np.nan)
+    ax.imshow(hints, cmap="Greys", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
     title = f"{kept.sum().sum()} links, at a false discovery rate of {100 * fdr:g}%"
     ax.set(title=title, xlabel="cause", ylabel="effect")
     return ax
