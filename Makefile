@@ -16,7 +16,7 @@ demo: .venv/has-demo
 
 test: .venv/has-test
 	$(BIN)/python -m compileall -q varxl
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

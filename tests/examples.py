@@ -3,11 +3,21 @@
 import contextlib
 import re
 import shlex
-import subprocess
 import sys
 import tempfile
 import types
 from pathlib import Path
+
+from varxl._cli.main import main
+
+
+def run_command(arguments):
+    """In this process, since starting Python takes longer than most examples."""
+    try:
+        main(arguments)
+    except SystemExit as stop:
+        if stop.code:
+            raise
 
 
 def run_page(page):
@@ -22,9 +32,7 @@ def run_page(page):
                 count += 1
                 continue
             for line in re.findall(r"^varxl .*", code, re.M):
-                subprocess.run(
-                    [sys.executable, "-m", *shlex.split(line, comments=True)], check=True
-                )
+                run_command(shlex.split(line, comments=True)[1:])
                 count += 1
     return count
 

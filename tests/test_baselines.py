@@ -51,7 +51,9 @@ def test_singular_orders_are_skipped():
 def test_bgr_solves_its_augmented_regression(delta, rows, horizon, y, x):
     values, lam, n, p = y.join(x).to_numpy()[:rows], 0.3, 5, 3
     z, targets = oracle.regression(values, None, p, 0, horizon)
-    sigma = np.diag([np.sqrt(AutoReg(v, p).fit().ssr / (rows - 2 * p - 1)) for v in values.T])
+    sigma = np.diag(
+        [np.linalg.norm(AutoReg(v, p).fit().resid) / np.sqrt(rows - 2 * p - 1) for v in values.T]
+    )
     mu = np.diag(delta * values.mean(axis=0)) / (10 * lam)
     lags = np.vstack(
         [z, np.kron(np.diag([1, 2, 3]), sigma) / lam, np.zeros((n + 1, n * p)), np.tile(mu, p)]

@@ -10,10 +10,18 @@ from varxl._driver import blas
 from varxl._driver.threads import map_blocks
 
 MODEL = varxl.VARXL(1, lam=1)
+OURS = [
+    each.filepath
+    for group in blas._libraries()
+    for each in group
+    if getattr(each, "threading_layer", None) != "disabled"
+]
 
 
 def counts():
-    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+    """Of NumPy's and SciPy's BLAS; other packages bring their own."""
+    found = [each for each in threadpool_info() if each["user_api"] == "blas"]
+    return {each["num_threads"] for each in found if each["filepath"] in OURS}
 
 
 @pytest.fixture

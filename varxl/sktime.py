@@ -128,6 +128,16 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
         columns = self._get_columns(method="predict_interval", coverage=coverage)
         return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), columns)
 
+    def _predict_quantiles(
+        self, fh: Any, X: pd.DataFrame | None, alpha: list[float]
+    ) -> pd.DataFrame:
+        # sktime can derive these from the intervals, but its version 1.0 mixes up the series.
+        table = self._predict_interval(fh, X, [abs(1 - 2 * each) for each in alpha])
+        bounds = table.to_numpy().reshape(len(table), -1, len(alpha), 2)
+        values = np.where(np.less(alpha, 0.5), bounds[..., 0], bounds[..., 1])
+        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
+        return pd.DataFrame(values.reshape(len(table), -1), table.index, columns)
+
     def _of_whole(self, fh: Any, X: pd.DataFrame | None, coverage: list[float]) -> Floats:
         """A `Forecaster`'s forecast, lower and upper bound: (coverages, 3, steps, k)."""
         known, fit = self._known(), self.fit_
