@@ -36,6 +36,11 @@ def awkward(kind, rows, k, m, seed=0):
     return values[:, :k], values[:, k:]
 
 
+@pytest.fixture(autouse=True)
+def newton_wherever_predictors_outnumber_rows(monkeypatch):
+    monkeypatch.setattr("varxl._solvers.scales._LEAST_WIDTH", (1, 1, 1))
+
+
 @pytest.fixture
 def splittings(monkeypatch):
     """The sizes of the working sets that were left to the splitting."""

@@ -18,6 +18,10 @@ from varxl._solvers.working_set import Method, Task, restrict
 _FEWEST_ENTRIES = 4000  # in the working set; below this, calls into NumPy cost more than they save
 _MOST_EXCEPTIONS = 32  # in an equation, and groups of them in all
 _HEAVIEST_LASSO = 0.1  # as a share of a group's weight per entry
+# Predictors for each row, from which Newton beats the splitting. Exceptions make its steps dearer,
+# and a lasso term makes them more: these are for neither, one and both. With more than a few dozen
+# equations to share each factorisation, they fall toward one.
+_LEAST_WIDTH = (1.0, 1.8, 4.5)
 _MOST_STEPS = 30
 _NEARLY_FREE = 0.995  # of its level; a group this close to entering is in the Hessian already
 _MOST_ROUNDS = 6
@@ -49,7 +53,9 @@ class ScaleNewton:
 
     def __call__(self, task: Task) -> int:
         (n, k), d = task.work.problem.response.shape, len(task.columns)
-        if d * k < _FEWEST_ENTRIES or n > d or task.rounds >= _MOST_ROUNDS:
+        width = _LEAST_WIDTH[int(self._shape.odd_group.size > 0) + (task.tree.l1 is not None)]
+        width = 1 + (width - 1) * min(50 / k, 1)
+        if d * k < _FEWEST_ENTRIES or d < width * n or task.rounds >= _MOST_ROUNDS:
             return self._fallback(task)
         if not 1 / _WIDEST_UNITS < task.work.diagonal[task.columns].max() < _WIDEST_UNITS:
             return self._fallback(task)

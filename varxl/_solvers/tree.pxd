@@ -3,6 +3,7 @@ cdef class GroupTree:
     cdef readonly Py_ssize_t n_predictors, n_series, n_nodes
     cdef Py_ssize_t size, n_runs
     cdef bint has_l1
+    cdef bint has_plain_l1  # finite, and every entry is in a group too: loops need no branch
     cdef const int[::1] _owner
     cdef const int[::1] _parent
     cdef const double[::1] _weight

@@ -33,6 +33,36 @@ cdef hot add_squares_by_run(
         start = run_end[run]
 
 
+cdef hot add_excess_by_run(
+    Py_ssize_t n_runs, const Py_ssize_t* run_end, const int* owner, const double* values,
+    const double* l1, double level, double* squares, double* fall,
+) noexcept nogil:
+    """Add to each group what a soft threshold leaves: its squares, and its products with l1."""
+    cdef Py_ssize_t run, i, start = 0
+    cdef double excess, square, product
+    for run in range(n_runs):
+        square = product = 0
+        for i in range(start, run_end[run]):
+            excess = fabs(values[i]) - level * l1[i]
+            excess = excess if excess > 0 else 0
+            square += excess * excess
+            product += excess * l1[i]
+        squares[owner[start]] += square
+        fall[owner[start]] += product
+        start = run_end[run]
+
+
+cdef hot add_weighted_sizes(
+    Py_ssize_t n, const double* values, const double* l1, double* total
+) noexcept nogil:
+    # total += l1 @ abs(values)
+    cdef Py_ssize_t i
+    cdef double own = 0
+    for i in range(n):
+        own += l1[i] * fabs(values[i])
+    total[0] += own
+
+
 cdef hot scale_by_run(
     Py_ssize_t n_runs, const Py_ssize_t* run_end, const int* owner, const double* values,
     const double* factor, double* out,
@@ -70,6 +100,7 @@ cdef class GroupTree:
         self._owner, self._parent, self._weight = owner.reshape(-1), parent, weight
         self.has_l1 = l1 is not None
         self._l1 = l1.reshape(-1) if self.has_l1 else weight
+        self.has_plain_l1 = self.has_l1 and l1.max(initial=0) < np.inf and owner.all()
 
         cdef Py_ssize_t i, count = 0, most = self.size // SHORTEST_MEAN_RUN
         self._run_end = np.empty(most + 1, dtype=np.intp)
@@ -140,7 +171,9 @@ cdef class GroupTree:
         """Return the norm, and leave each group's sum of squares in `scratch`."""
         cdef double total = 0
         cdef Py_ssize_t i, node
-        if self.has_l1:
+        if self.has_plain_l1:
+            add_weighted_sizes(self.size, values, &self._l1[0], &total)
+        elif self.has_l1:
             for i in range(self.size):
                 if values[i] != 0:
                     total += self._l1[i] * fabs(values[i])
@@ -165,7 +198,12 @@ cdef class GroupTree:
         for _step in range(MAX_NEWTON_STEPS):
             lower = upper = level
             memset(scratch, 0, 2 * self.n_nodes * sizeof(double))
-            if self.has_l1:
+            if self.has_plain_l1 and self.n_runs:
+                add_excess_by_run(
+                    self.n_runs, &self._run_end[0], &self._owner[0], values, &self._l1[0], level,
+                    squares, fall,
+                )
+            elif self.has_l1:
                 for i in range(self.size):
                     excess = fabs(values[i]) - level * self._l1[i]
                     if excess > 0:
