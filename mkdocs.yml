@@ -18,17 +18,24 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Forecasting a table: forecasting.md
-  - Nowcasts and scenarios: nowcasting.md
-  - One regression: tutorial.md
-  - Choosing a penalty: penalties.md
-  - Files and the command line: files.md
-  - Saved fits: saving.md
-  - Mathematics and timing: mathematics.md
-  - Running on a cluster: cluster.md
-  - Plugins: plugins.md
-  - Coming from BigVAR: from-bigvar.md
-  - Performance: performance.md
-  - Replication: replication.md
-  - API reference: api.md
-  - Architecture: architecture.md
+  - Forecast a file:
+      - Forecasting a table: forecasting.md
+      - Files and the command line: files.md
+      - Saved fits: saving.md
+  - Nowcast and try a scenario:
+      - Nowcasts and scenarios: nowcasting.md
+  - Explain:
+      - Who moves whom: explaining.md
+  - Study a penalty:
+      - One regression: tutorial.md
+      - Choosing a penalty: penalties.md
+      - Coming from BigVAR: from-bigvar.md
+      - Running on a cluster: cluster.md
+  - Write a plugin:
+      - Writing a penalty: plugins.md
+  - Reference:
+      - API: api.md
+      - Mathematics and timing: mathematics.md
+      - Performance: performance.md
+      - Replication: replication.md
+      - Architecture: architecture.md
