@@ -3,12 +3,18 @@
 import numpy as np
 
 from libc.math cimport fabs
-from scipy.linalg.cython_blas cimport saxpy
 
-from varxl._solvers.runtime cimport poll
+from varxl._solvers.runtime cimport hot, poll
 
 cdef double DAMPING = 1e-5  # collinear groups make the Hessian singular
 cdef Py_ssize_t MOST_SWEEPS = 60
+
+
+cdef hot add_row(Py_ssize_t n, float factor, const float* row, float* out) noexcept nogil:
+    # out += factor * row; for a few hundred numbers, a call to BLAS costs more than the loop
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] += factor * row[i]
 
 
 def bounded_step(
@@ -19,7 +25,7 @@ def bounded_step(
     Groups' pushes are nearly orthogonal, so a few sweeps of coordinate descent cut the projected
     gradient by the factor `accuracy`.
     """
-    cdef int n = right.shape[0], one = 1
+    cdef Py_ssize_t n = right.shape[0]
     if not hessian.shape[0] == hessian.shape[1] == lower.shape[0] == n:
         raise ValueError("the Hessian, the right side and the bounds do not conform")
     result = np.zeros(n)
@@ -45,7 +51,7 @@ def bounded_step(
                 if change != 0:
                     x[i] = new
                     largest = max(largest, fabs(change) * curvature)
-                    saxpy(&n, &change, <float*>&hessian[i, 0], &one, &slope[0], &one)
+                    add_row(n, change, &hessian[i, 0], &slope[0])
             first = max(first, largest)
             if largest <= accuracy * first:
                 break

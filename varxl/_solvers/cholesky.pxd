@@ -38,20 +38,52 @@ cdef inline void eliminate(Factor* f, Py_ssize_t i, double floor) noexcept nogil
         row[c] *= scale
 
 
+# The solves go four rows at a time, since a vector load stalls on the store just before it.
 cdef inline void solve_lower(Factor* f, double* x) noexcept nogil:
     # x = solve(upper.T, x)
-    cdef Py_ssize_t i
-    for i in range(f.size):
-        x[i] *= f.inverse_diagonal[i]
-        axpy(f.size - i - 1, -x[i], f.upper + i * f.stride + i + 1, x + i + 1)
+    cdef const double* rows[4]
+    cdef double heads[4]
+    cdef Py_ssize_t i = 0, r, c, n = f.size
+    while i + 4 <= n:
+        for r in range(4):
+            heads[r] = x[i + r]
+            for c in range(r):
+                heads[r] -= heads[c] * f.upper[(i + c) * f.stride + i + r]
+            heads[r] *= f.inverse_diagonal[i + r]
+            x[i + r], rows[r] = heads[r], f.upper + (i + r) * f.stride + i + 4
+        i += 4
+        subtract4(n - i, heads, rows, x + i)
+    for r in range(i, n):
+        for c in range(i, r):
+            x[r] -= x[c] * f.upper[c * f.stride + r]
+        x[r] *= f.inverse_diagonal[r]
 
 
 cdef inline void solve_upper(Factor* f, double* x) noexcept nogil:
     # x = solve(upper, x)
-    cdef Py_ssize_t i
-    for i in range(f.size - 1, -1, -1):
-        x[i] -= dot(f.size - i - 1, f.upper + i * f.stride + i + 1, x + i + 1)
-        x[i] *= f.inverse_diagonal[i]
+    cdef const double* top
+    cdef double heads[4]
+    cdef double first, second, third, fourth
+    cdef Py_ssize_t i = f.size, r, c, n = f.size, stride = f.stride
+    while i >= 4:
+        i -= 4
+        top = f.upper + i * stride
+        first = second = third = fourth = 0
+        for c in range(i + 4, n):
+            first += top[c] * x[c]
+            second += top[stride + c] * x[c]
+            third += top[2 * stride + c] * x[c]
+            fourth += top[3 * stride + c] * x[c]
+        heads[:] = [first, second, third, fourth]
+        for r in range(3, -1, -1):
+            heads[r] = x[i + r] - heads[r]
+            for c in range(r + 1, 4):
+                heads[r] -= top[r * stride + i + c] * heads[c]
+            heads[r] *= f.inverse_diagonal[i + r]
+            x[i + r] = heads[r]
+    for r in range(i - 1, -1, -1):
+        x[r] -= dot(n - r - 1, f.upper + r * stride + r + 1, x + r + 1)
+        x[r] *= f.inverse_diagonal[r]
 
 
 cdef inline void append(Factor* f, double* column, double diagonal, double floor) noexcept nogil:

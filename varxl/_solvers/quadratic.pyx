@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
 from varxl._solvers.blas cimport gemm, inner_product
@@ -143,9 +143,10 @@ def busy_rows(const double[:, ::1] values):
     result = np.zeros(values.shape[0], np.bool_)
     cdef unsigned char[::1] out = result.view(np.uint8)
     cdef Py_ssize_t i, j
+    cdef double total
     for j in range(values.shape[0]):
-        for i in range(values.shape[1]):
-            if values[j, i] != 0:
-                out[j] = True
-                break
+        total = 0
+        for i in range(values.shape[1] if values[j, 0] == 0 else 1):
+            total += fabs(values[j, i])
+        out[j] = total != 0
     return result

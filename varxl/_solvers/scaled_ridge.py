@@ -65,7 +65,7 @@ class ScaledRidge:
         self.scales, self._shape, self._design, self._response = scales, shape, design, response
         usual = scales[shape.usual]
         active = usual.nonzero()[0]
-        rooted = design[active]
+        rooted = design.take(active, 0)
         rooted *= np.sqrt(usual[active, None])
         self._root = whitener(rooted.T @ rooted)
         self._whitened: Singles | None = None
@@ -113,28 +113,37 @@ class ScaledRidge:
         S_g is the group's part of `slope` times its factor. It only steers, so float32 will do.
         A `rough` one leaves out the exceptions' costly effect on pairs of thin groups.
         """
-        shape, design, is_odd = self._shape, self.whitened, self._shape.odd_group > 0
-        usual = (slope * factors[shape.usual, None]).astype(np.float32)
-        odd = slope[shape.odd_position, np.arange(len(is_odd))[:, None]] * factors[shape.odd_group]
-        usual[shape.odd_position[is_odd], is_odd.nonzero()[0]] = 0
-
+        shape, design = self._shape, self.whitened
+        usual = np.multiply(slope, factors[shape.usual, None]).astype(np.float32)
         rows = factors[shape.usual[: shape.n_thin]].nonzero()[0]
-        thick, starts = np.unique(shape.usual[shape.n_thin :], return_index=True)
-        bounds = np.append(starts + shape.n_thin, len(design))
-        rare = np.unique(shape.odd_group[odd != 0])
-        pushes = [
-            (usual[bounds[g] : bounds[g + 1]].T @ design[bounds[g] : bounds[g + 1]])[:, None]
-            for g in factors[thick].nonzero()[0]
-        ]
-        members = ((shape.odd_group[:, None] == rare[:, None]) * odd[:, None]).astype(np.float32)
-        push = np.concatenate([*pushes, members @ design[shape.odd_position]], axis=1)
-        hessian = self._assemble(design[rows], usual[rows], push, rough)
+        thick, starts = _runs(shape.usual[shape.n_thin :])
+        bounds, busy = [*(starts + shape.n_thin), len(design)], factors[thick].nonzero()[0]
+        rare, odd_push = self._odd_pushes(slope, factors, usual)
+        push = np.empty((slope.shape[1], len(busy) + len(rare), design.shape[1]), np.float32)
+        for place, g in enumerate(busy):
+            part = slice(bounds[g], bounds[g + 1])
+            np.matmul(usual[part].T, design[part], out=push[:, place])
+        push[:, len(busy) :] = odd_push
+        hessian = self._assemble(design.take(rows, 0), usual.take(rows, 0), push, rough)
 
-        thin, starts = np.unique(shape.usual[rows], return_index=True)
+        thin, starts = _runs(shape.usual[rows])
         if len(thin) < len(rows):
             starts = np.append(starts, np.arange(len(rows), len(hessian)))
             hessian = np.add.reduceat(np.add.reduceat(hessian, starts), starts, axis=1)
-        return np.concatenate([thin, thick[factors[thick] != 0], rare]), hessian
+        return np.concatenate([thin, thick[busy], rare]), hessian
+
+    def _odd_pushes(
+        self, slope: Floats, factors: Floats, usual: Singles
+    ) -> tuple[Integers, Singles | float]:
+        """The exceptions' r groups and their (k, r, n) Z_g S_g. They are cleared from `usual`."""
+        shape, is_odd = self._shape, self._shape.odd_group > 0
+        if self._odd is None:
+            return np.empty(0, np.intp), 0.0
+        odd = slope[shape.odd_position, np.arange(len(is_odd))[:, None]] * factors[shape.odd_group]
+        usual[shape.odd_position[is_odd], is_odd.nonzero()[0]] = 0
+        rare = np.bincount(shape.odd_group[odd != 0]).nonzero()[0]
+        members = ((shape.odd_group[:, None] == rare[:, None]) * odd[:, None]).astype(np.float32)
+        return rare, members @ self.whitened[shape.odd_position]
 
     def _assemble(self, design: Singles, slope: Singles, push: Singles, rough: bool) -> Singles:
         """The Hessian of t single predictors, and then of m groups with these (k, m, n) Z_g S_g."""
@@ -151,3 +160,10 @@ class ScaledRidge:
         edge = np.einsum("gkt,tk->gt", (pull.reshape(m * k, n) @ design.T).reshape(m, k, t), slope)
         hessian[t:, :t], hessian[:t, t:] = edge, edge.T
         return hessian
+
+
+def _runs(labels: Integers) -> tuple[Integers, Integers]:
+    """Each run of equal labels, and where it starts. `np.unique` would sort them again."""
+    is_new = np.ones(len(labels), dtype=bool)
+    np.not_equal(labels[1:], labels[:-1], out=is_new[1:])
+    return labels[is_new], is_new.nonzero()[0]
