@@ -8,7 +8,11 @@ import pytest
 
 import varxl
 from varxl import VARXL, solvers
+from varxl._penalties.grouping import structure_of
 from varxl._solvers.inverse import Inverse
+from varxl._solvers.scaled_ridge import ScaledRidge
+from varxl._solvers.scales import _merged
+from varxl._solvers.shape import Shape
 from varxl._solvers.splitting_method import SplittingMethod
 
 DISJOINT = ["lag", "own_other", "sparse_lag", "sparse_own_other"]
@@ -132,3 +136,33 @@ def test_units_beyond_float32_change_nothing(name, factor):
     plain, scaled = model.path(y, x), model.path(y * factor, x * factor)
     np.testing.assert_allclose(scaled.coef, plain.coef, atol=1e-4)
     assert scaled.table["iterations"].max() < 100  # an overflow would run into the caps
+
+
+@pytest.mark.parametrize("penalty", ["lag", "own_other", BySource()])
+def test_the_scaled_ridge_and_its_hessian_equal_dense_algebra(penalty):
+    rng, n = np.random.default_rng(0), 9
+    penalty = varxl.get_penalty(penalty) if isinstance(penalty, str) else penalty
+    tree = structure_of(penalty.grouping(varxl.Layout(range(17), "abc", 2, 2))).tree
+    shape = Shape.of(tree).within(np.arange(1, 40))
+    owner, (design, shift, slope) = (
+        tree.owner[shape.columns],
+        np.split(rng.standard_normal((39, n + 34)), [n, n + 17], 1),
+    )
+    scales, factors = rng.random((2, tree.n_nodes))
+    scales[2] = factors[3] = 0
+    response = rng.standard_normal((17, n))
+    ridge = ScaledRidge(shape, design.copy(), response, scales)
+    groups, hessian = _merged(*ridge.hessian(slope.copy(), factors, False))
+    assert set(groups) == set(owner.flat) - {3}
+    corr, moved, expected = ridge.solve(shift.copy()), ridge.respond(shift.copy()), 0
+    for i in range(17):
+        inverse = np.linalg.inv(np.eye(n) + design.T * scales[owner[:, i]] @ design)
+        np.testing.assert_allclose(
+            corr[:, i], design @ inverse @ (response[i] + shift[:, i] @ design), atol=1e-9
+        )
+        np.testing.assert_allclose(
+            moved[:, i], design @ inverse @ (shift[:, i] @ design), atol=1e-4
+        )
+        pushes = (owner[:, i] == groups[:, None]) * slope[:, i] * factors[groups, None] @ design
+        expected += pushes @ inverse @ pushes.T
+    np.testing.assert_allclose(hessian, expected, atol=1e-3)

@@ -1,6 +1,7 @@
 """SciPy's BLAS for row-major arrays. No other module calls it directly."""
 
-from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, sgemm
+from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, sgemm, ssyrk, strmm
+from scipy.linalg.cython_lapack cimport dgesv
 
 from varxl._solvers.narrow cimport narrow_pays, narrow_product
 from varxl._solvers.runtime cimport real
@@ -15,6 +16,42 @@ cdef inline void gemm(
     cdef char op_a = b"T" if transpose_a else b"N"
     cdef char op_b = b"T" if transpose_b else b"N"
     dgemm(&op_b, &op_a, &n, &m, &inner, &alpha, <double*>b, &ldb, <double*>a, &lda, &beta, c, &ldc)
+
+
+cdef inline void gemm32(
+    bint transpose_a, bint transpose_b, int m, int n, int inner,
+    float alpha, const float* a, const float* b, float beta, float* c, int ldc,
+) noexcept nogil:
+    # The same in float32, for contiguous a and b
+    cdef char op_a = b"T" if transpose_a else b"N"
+    cdef char op_b = b"T" if transpose_b else b"N"
+    cdef int lda = max(m if transpose_a else inner, 1), ldb = max(inner if transpose_b else n, 1)
+    sgemm(&op_b, &op_a, &n, &m, &inner, &alpha, <float*>b, &ldb, <float*>a, &lda, &beta, c, &ldc)
+
+
+cdef inline void lower_square(
+    bint transpose, int n, int inner, real* a, real* c, int ldc
+) noexcept nogil:
+    # c = tril(a.T @ a if transpose else a @ a.T), of shape (n, n); the rest of c is left alone
+    cdef char op = b"N" if transpose else b"T"
+    cdef int lda = max(n if transpose else inner, 1)
+    cdef real one = 1, zero = 0
+    if real is double:
+        dsyrk(b"U", &op, &n, &inner, &one, a, &lda, &zero, c, &ldc)
+    else:
+        ssyrk(b"U", &op, &n, &inner, &one, a, &lda, &zero, c, &ldc)
+
+
+cdef inline void times_lower_transposed(int m, int n, float* b, float* lower) noexcept nogil:
+    # b = b @ lower.T, with b of shape (m, n)
+    cdef float one = 1
+    strmm(b"L", b"U", b"T", b"N", &n, &m, &one, lower, &n, b, &n)
+
+
+cdef inline void solve_transposed(int n, double* a, double* b, int* pivots) noexcept nogil:
+    # b = solve(a.T, b.T).T, for (n, n) arrays; a is overwritten
+    cdef int info
+    dgesv(&n, &n, a, &n, pivots, b, &n, &info)
 
 
 cdef inline void multiply(

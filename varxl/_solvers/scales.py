@@ -6,12 +6,14 @@ Small steps keep K as it is and shift the response instead, which also carries a
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from varxl._common import Floats, Integers
 from varxl._solvers.bounded import bounded_step
 from varxl._solvers.entries import Entries
 from varxl._solvers.interrupt import check_interrupt
-from varxl._solvers.scaled_ridge import ScaledRidge, Shape, Singles
+from varxl._solvers.scaled_ridge import ScaledRidge
+from varxl._solvers.shape import Shape
 from varxl._solvers.tree import GroupTree
 from varxl._solvers.working_set import Method, Task, restrict
 
@@ -74,7 +76,10 @@ class _Descent:
     def __init__(self, task: Task, shape: Shape) -> None:
         problem, columns = task.work.problem, shape.columns
         self._task, self._shape, self._tree = task, shape, restrict(task.tree, columns)
-        self._design, self._response = problem.design.T[columns], problem.response.T.copy()
+        self._design, self._response = (
+            np.ascontiguousarray(problem.design.T[columns]),
+            problem.response.T.copy(),
+        )
         self._cross = task.work.cross_by_predictor[columns]
         self._entries = Entries(self._tree, task.lam, task.work.diagonal[columns])
         self._levels = task.lam * self._tree.weight
@@ -116,7 +121,7 @@ class _Descent:
         return steps
 
     def _factorise(self) -> None:
-        self._held: tuple[Integers, Singles] | None = None
+        self._held: tuple[Integers, NDArray[np.float32]] | None = None
         self._echo: Floats | None = None
         self._ridge = ScaledRidge(self._shape, self._design, self._response, self._scales)
         self._corr = self._ridge.solve(None if self._tree.l1 is None else self._entries.shift)
@@ -136,8 +141,7 @@ class _Descent:
 
     def _aim(self, scales: Floats, base: Floats) -> None:
         if self._echo is None:
-            whitened = self._ridge.whitened
-            self._echo = np.einsum("ij,ij->i", whitened, whitened).astype(np.float64)
+            self._echo = self._ridge.echo()
         scales, base = np.maximum(scales, 0), np.maximum(base, 0)
         self._entries.aim(self._ridge.scales, self._scales, base, scales, self._echo)
         self._scales = scales
@@ -151,10 +155,19 @@ class _Descent:
             factors = 1 / np.where(is_near, norms, np.inf)
             # Beyond that many exceptions, mending the Hessian costs more than the steps it saves.
             rough = is_first or self._shape.odd_group.size > 4 * self._design.shape[1]
-            self._held = self._ridge.hessian(self._entries.slope, factors, rough)
+            self._held = _merged(*self._ridge.hessian(self._entries.slope, factors, rough))
         groups, hessian = self._held
         size, step = np.maximum(norms[groups], 1e-9 * levels[groups]), -scales
         right = size * (size / levels[groups] - 1)
         step[groups] = bounded_step(hessian, right, -scales[groups] * size, _ACCURACY) / size
         moved = np.abs(scales + step - self._ridge.scales)[groups]
         return step, float((moved * hessian.diagonal()).max(initial=0))
+
+
+def _merged(groups: Integers, hessian: NDArray[np.float32]) -> tuple[Integers, NDArray[np.float32]]:
+    """Add up the neighbouring rows and columns of each group."""
+    is_repeat = groups[1:] == groups[:-1]
+    if not np.count_nonzero(is_repeat):
+        return groups, hessian
+    starts = np.flatnonzero(np.append(True, ~is_repeat))
+    return groups[starts], np.add.reduceat(np.add.reduceat(hessian, starts), starts, axis=1)
