@@ -23,7 +23,7 @@ _HEAVIEST_LASSO = 0.1  # as a share of a group's weight per entry
 # Predictors for each row, from which Newton beats the splitting. Exceptions make its steps dearer,
 # and a lasso term makes them more: these are for neither, one and both. With more than a few dozen
 # equations to share each factorisation, they fall toward one.
-_LEAST_WIDTH = (1.0, 1.8, 4.5)
+_LEAST_WIDTH = (1.0, 1.4, 3.0)
 _MOST_STEPS = 30
 _NEARLY_FREE = 0.995  # of its level; a group this close to entering is in the Hessian already
 _MOST_ROUNDS = 6
