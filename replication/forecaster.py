@@ -13,7 +13,8 @@ import pandas as pd
 from run import run_parts, show
 
 import varxl
-from varxl._forecaster import candidates, training, views
+from varxl._forecaster import candidates, paths, training, views
+from varxl._models import auto
 from varxl._results import bands
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "asv_bench"))
@@ -65,7 +66,7 @@ _VARIANTS = {
     "views not weighed by validation": ({}, [(training, "combine", _equal)]),
     "no other series": (
         {"penalties": "basic"},
-        [(varxl._forecaster.paths, "_SHARES", np.array([1e3]))],
+        [(paths, "_SHARES", np.array([1e3]))],
     ),
     "no recent volatility": ({}, [(bands, "trust_in", lambda *_: 0.0)]),
     "no seasonal volatility": ({}, [(bands, "find_cycle", lambda *_: None)]),
@@ -112,7 +113,7 @@ def _spaced(name, growth):
     def forecast(history, steps):
         return [model.fit(history).forecast(steps)] * 3
 
-    with mock.patch("varxl._models.auto._GROWTH", growth or varxl._models.auto._GROWTH):
+    with mock.patch.object(auto, "_GROWTH", growth or auto._GROWTH):
         made, seconds = panel.run(forecast)
     return np.log(panel.scores(made)["error"]).mean(), np.log(seconds)
 
