@@ -1,7 +1,6 @@
 """Forecaster on real panels, as Markdown tables: `python forecaster.py [PART ...]`."""
 
 import sys
-import time
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -54,6 +53,7 @@ def _equal(paths, actual, steps, sharpness, prior=1.0):
     return candidates.combine(paths, actual, steps, 0, prior)
 
 
+_PAIR = ("minnesota_ridge", "basic")
 _VARIANTS = {
     "as it is": ({}, []),
     "no clipping or row weights": (
@@ -81,6 +81,10 @@ _VARIANTS = {
             "hlag_own_other",
         )
     },
+    **{
+        f"a ridge, a lasso and {name}": ({"penalties": (*_PAIR, name)}, [])
+        for name in ("own_other", "lag")
+    },
 }
 
 
@@ -89,18 +93,14 @@ def _variant(name):
     with ExitStack() as stack:
         for patch in patches:
             stack.enter_context(mock.patch.object(*patch))
-        start = time.process_time()
-        return [
-            *relative_scores(league.ours(**settings)).loc["all"][:2],
-            time.process_time() - start,
-        ]
+        return list(relative_scores(league.ours(**settings)).loc["all"][:2])
 
 
 def parts():
     """What each part is worth, by leaving it out."""
     with joblib.parallel_config("multiprocessing"):  # the patches need a process each
         found = np.array(joblib.Parallel(-1)(map(joblib.delayed(_variant), _VARIANTS)))
-    table = pd.DataFrame(found / found[0] - 1, list(_VARIANTS), ["error", "interval", "time"])
+    table = pd.DataFrame(found / found[0] - 1, list(_VARIANTS), ["error", "interval"])
     show("The league's scores, against those of the whole", table[1:].map("{:+.1%}".format))
 
 

@@ -20,11 +20,11 @@ class Panel(NamedTuple):
     season: int  # for the peers, which must be told
 
     def run(self, forecast):
-        """Call `forecast(history, steps)` at each origin: (n, 3, steps, k), and CPU seconds."""
+        """Call `forecast(history, steps)` at each origin: (n, 3, steps, k), and the seconds."""
         with threadpool_limits(1):
-            start = time.process_time()
+            start = time.perf_counter()
             made = [forecast(self.table[:origin], self.steps) for origin in self.origins]
-        return np.array(made), time.process_time() - start
+        return np.array(made), time.perf_counter() - start
 
     def scores(self, made):
         """Each series' mean absolute error, Winkler score and coverage at 90%."""
