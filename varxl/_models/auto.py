@@ -46,10 +46,8 @@ _STRUCTURES = (
 _GRID_SIZE = 22
 _FIRST_STAGE, _LATER_STAGES = 7, 3
 _ENOUGH_ORIGINS = 100
-_LONG_SAMPLE = (
-    200  # rows, past which validation refits only when the data have grown by this factor:
-)
-_GROWTH = 1.1
+# Past this many rows, validation refits only when the data have grown by this factor.
+_LONG_SAMPLE, _GROWTH = 200, 1.1
 _TEMPERING = 0.2
 _LEAST_WEIGHT = 0.05  # of the largest
 _PERSISTENT = 0.9

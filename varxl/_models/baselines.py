@@ -15,6 +15,7 @@ from varxl._data.moments import centre
 from varxl._driver.family import Family, Fits
 from varxl._models.jobs import Setup
 from varxl._models.regression import Regression, check_lags, make_layout
+from varxl._solvers.scaled_lasso import unit_columns
 
 _EPS = np.finfo(float).eps
 _EXACT = 1e-10  # a share of variance below which a combination of series is fitted exactly
@@ -171,9 +172,8 @@ class FactorModel(_ClosedForm):
 
     def _loadings(self, values: Floats) -> Floats:
         """The (k + m, r) matrix that takes a centred row to its components."""
-        centred = centre(values)[0]
-        norms = _norms(centred)
-        _, singular, axes = np.linalg.svd(centred / norms, full_matrices=False)
+        scaled, norms = unit_columns(centre(values)[0])
+        _, singular, axes = np.linalg.svd(scaled, full_matrices=False)
         held = np.concatenate([[0], np.cumsum(singular**2)])
         loadings: Floats = (
             axes[: np.searchsorted(held, self.variance * held[-1])].T / norms[:, None]
@@ -185,18 +185,13 @@ def _triangle(predictors: Floats, targets: Floats) -> Floats:
     """R of the QR factorisation of [predictors, targets], with the paper's tiny ridge."""
     q = predictors.shape[1]
     ridge = np.zeros((q, q + targets.shape[1]))
-    np.fill_diagonal(ridge, np.sqrt((q * q + q + 1) * _EPS) * _norms(predictors))
+    np.fill_diagonal(ridge, np.sqrt((q * q + q + 1) * _EPS) * unit_columns(predictors)[1])
     stacked = np.vstack([np.hstack([predictors, targets]), ridge])
     upper: Floats = qr(stacked, mode="r", overwrite_a=True, check_finite=False)[0]
     return upper[: stacked.shape[1]]
 
 
 def _whitened(centred: Floats) -> Floats:
-    basis, singular, _ = np.linalg.svd(centred / _norms(centred), full_matrices=False)
+    basis, singular, _ = np.linalg.svd(unit_columns(centred)[0], full_matrices=False)
     kept: Floats = basis[:, singular**2 > _EXACT * singular[0] ** 2]
     return kept
-
-
-def _norms(centred: Floats) -> Floats:
-    norms = np.linalg.norm(centred, axis=0)
-    return np.where(norms > 0, norms, 1.0)
