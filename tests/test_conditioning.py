@@ -68,7 +68,7 @@ def test_holes_a_ragged_end_and_a_scenario(oracle, seed):
 
     path = np.vstack([guess + filling.shifts, np.zeros((steps, k, 1))])
     free = dynamics.carry(path, rows)[rows:, :, 0]
-    future = Future(dynamics, np.linalg.cholesky(covariance), steps, filling.loose)
+    future = Future(dynamics, np.linalg.cholesky(covariance), steps, filling.edge)
     rest, shift, _ = future.given(values[rows:] - free)
     mean, variance = oracle(lags, covariance, values)
     np.testing.assert_allclose(free + shift, mean[rows:], atol=1e-8, rtol=0)

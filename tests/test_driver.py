@@ -14,9 +14,9 @@ import varxl
 from varxl import VARXL, Selection, backtest
 from varxl._data.dataset import make_dataset
 from varxl._data.design import Design
-from varxl._driver.chooser import Chooser
 from varxl._driver.penalized import Options, PenalizedFamily
 from varxl._driver.rolling import Driver
+from varxl._driver.selection_rule import SelectionRule
 
 BUILT_IN = [name for name, provider in varxl.list_penalties().items() if provider == "varxl"]
 SHORT = {"grid_size": 3, "every": 4}
@@ -288,7 +288,7 @@ def test_row_weights_agree_with_scikit_learn(intercept, y):
         options,
         [lambda _: np.array([2.0])],
     )
-    fits = Driver(design, family, Chooser()).fit(60, np.array([0]))
+    fits = Driver(design, family, SelectionRule()).fit(60, np.array([0]))
     lasso = Lasso(2 / weights[2:].sum(), fit_intercept=intercept, tol=1e-13, max_iter=10**6)
     lasso.fit(np.hstack([y[1:-1], y[:-2]]), y[2:], sample_weight=weights[2:])
     np.testing.assert_allclose(fits.deviation[0], lasso.coef_, atol=1e-5)

@@ -21,6 +21,11 @@ Booleans = NDArray[np.bool_]
 MOST_PANELS = 64  # in one plot
 
 
+def heat_map_side(cells: int) -> float:
+    """Inches: enough for a label on each cell, up to the size of a page."""
+    return min(4 + 0.15 * cells, 12)
+
+
 class VarxlWarning(UserWarning):
     """Base of all warnings that varxl issues."""
 

@@ -7,6 +7,7 @@ import click
 
 import varxl
 from varxl._cli.inputs import input_options, load
+from varxl._cli.making import regression_model
 from varxl._cli.output import (
     TARGET,
     check_targets,
@@ -17,7 +18,7 @@ from varxl._cli.output import (
     plot_option,
 )
 from varxl._cli.terminal import printable, say
-from varxl._common import import_extra
+from varxl._common import heat_map_side, import_extra
 from varxl._results.diagnostics import FEWEST_RESIDUALS
 
 
@@ -48,14 +49,11 @@ def explain(
     """
     check_targets([reading["file"]], [output, table], plot)
     inputs = load(**reading)
-    p, s = inputs.p or 0, inputs.s
-    model: varxl.Model
-    if penalty == "auto":
-        model = varxl.AutoVARXL(p, s, n_jobs=jobs)
-    elif penalty == "none":
-        model = varxl.VARXL(p, s=s, lam=0)
+    p = inputs.p or 0
+    if penalty == "none":
+        model: varxl.Model = varxl.VARXL(p, s=inputs.s, lam=0)
     else:
-        model = varxl.VARXL(p, s=s, penalty=penalty, n_jobs=jobs)
+        model = regression_model(penalty, p, inputs.s, jobs)
     tests = varxl.granger(inputs.y, inputs.x, p)
     fit = model.fit(inputs.y, inputs.x)
     spillovers, edges = fit.connectedness(steps), tests.edges(fdr)
@@ -69,7 +67,7 @@ def explain(
             say(f"check: {finding}")
     axes = None
     if plot is not None:
-        side = min(4 + 0.15 * len(tests.extra_lags), 12)
+        side = heat_map_side(len(tests.extra_lags))
         pyplot = import_extra("matplotlib.pyplot", "plot")
         axes = pyplot.subplots(1, 2, figsize=(2 * side + 3, side), layout="constrained")[1]
         varxl.plot.granger(tests, fdr, axes[0])

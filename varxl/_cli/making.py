@@ -1,7 +1,5 @@
 """The forecasts of the command line: by a new model, or by a saved fit."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import click
@@ -38,13 +36,17 @@ def automatic(inputs: Inputs, wanted: Wanted, jobs: int) -> Made:
     return _iterated(varxl.Forecaster(lags=inputs.p, n_jobs=jobs).fit(inputs.y, inputs.x), wanted)
 
 
+def regression_model(penalty: str, p: int, s: int | None, jobs: int) -> Regression:
+    """The model that `--penalty` names."""
+    if penalty == "auto":
+        return varxl.AutoVARXL(p, s, n_jobs=jobs)
+    return varxl.VARXL(p, s=s, penalty=penalty, n_jobs=jobs)
+
+
 def penalized(inputs: Inputs, penalty: str, wanted: Wanted, jobs: int, needs_fit: bool) -> Made:
     """Directly; or by iterating one fit, if that is to be saved or given a scenario."""
     assert inputs.p is not None
-    make: Callable[..., Regression] = (
-        varxl.AutoVARXL if penalty == "auto" else partial(varxl.VARXL, penalty=penalty)
-    )
-    model = make(inputs.p, s=inputs.s, n_jobs=jobs)
+    model = regression_model(penalty, inputs.p, inputs.s, jobs)
     if needs_fit:
         _check_future_x(inputs.x is not None and inputs.s != 0, wanted)
         return _iterated(model.fit(inputs.y, inputs.x), wanted)

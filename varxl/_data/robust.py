@@ -29,7 +29,7 @@ def median(values: Floats) -> Floats:
     return quantiles(values, 0.5)[0]
 
 
-def usual_size(errors: Floats) -> Floats:
+def robust_scale(errors: Floats) -> Floats:
     """The mean absolute value, with none counting for more than five medians or the plain mean."""
     sizes = np.abs(errors)
     return mean(np.minimum(sizes, np.maximum(5 * median(sizes), mean(sizes))))
@@ -82,7 +82,7 @@ def spans(known: Booleans) -> tuple[Integers, Integers]:
     return known.argmax(axis=0), len(known) - known[::-1].argmax(axis=0)
 
 
-def bridged(values: Floats) -> Floats:
+def interpolated(values: Floats) -> Floats:
     """A copy with straight lines across the gaps, and level ones beyond the ends."""
     result, rows = values.copy(), np.arange(len(values))
     for column in np.flatnonzero(np.isnan(values).any(axis=0)):
@@ -91,10 +91,10 @@ def bridged(values: Floats) -> Floats:
     return result
 
 
-def tamed(values: Floats, size: Floats) -> Floats:
-    """Pull in the cells of (T, k) values that are wild for their `size` and beside their row.
+def winsorized(values: Floats, size: Floats) -> Floats:
+    """Clip the cells of (T, k) values that are outliers for their `size` and beside their row.
 
-    A row that is wild all over is news of every series, and stays. So does a series of no size.
+    A row that is outlying all over is news of every series, and stays. So does a series of no size.
     """
     relative = np.abs(values) / np.where(size > 0, size, np.nan)
     limit = 5 * np.maximum(median(relative.T), 0.8)[:, None] * size

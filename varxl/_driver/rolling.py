@@ -9,8 +9,8 @@ import pandas as pd
 
 from varxl._common import Booleans, ConvergenceWarning, Floats, Integers
 from varxl._data.design import Design, Sample
-from varxl._driver.chooser import Chooser, standard_error
 from varxl._driver.family import Family, Fits
+from varxl._driver.selection_rule import SelectionRule, standard_error
 from varxl._driver.threads import map_blocks, progress
 from varxl._solvers.interrupt import check_interrupt
 
@@ -20,7 +20,7 @@ _WORTH_THREADS = 8000  # coefficients; below this, threads mostly wait for the i
 _BLOCK = 16
 
 
-class Choice(NamedTuple):
+class Validation(NamedTuple):
     """The outcome of validation."""
 
     weights: Floats  # (L, k): each candidate's share in each equation
@@ -43,7 +43,7 @@ class Evaluation(NamedTuple):
 
 
 @dataclass
-class Tally:
+class FitLog:
     """What has happened over all the fits of one call."""
 
     gap: float = 0.0
@@ -52,7 +52,7 @@ class Tally:
     iterations: int = 0
     notes: list[Warning] = field(default_factory=list)
 
-    def absorb(self, other: "Tally") -> None:
+    def absorb(self, other: "FitLog") -> None:
         """Count another's fits too."""
         self.gap = max(self.gap, other.gap)
         self.fits += other.fits
@@ -78,9 +78,9 @@ class Driver:
 
     design: Design
     family: Family
-    chooser: Chooser
+    rule: SelectionRule
     threads: int = 1
-    tally: Tally = field(default_factory=Tally)
+    log: FitLog = field(default_factory=FitLog)
 
     def roll(
         self,
@@ -116,10 +116,10 @@ class Driver:
         return list(readings)
 
     def _count(self, gaps: Floats, iterations: Integers) -> None:
-        self.tally.gap = float(gaps.max(initial=self.tally.gap))
-        self.tally.fits += gaps.size
-        self.tally.failed += gaps.size - int(np.count_nonzero(gaps <= self.family.tol))
-        self.tally.iterations += int(iterations.sum())
+        self.log.gap = float(gaps.max(initial=self.log.gap))
+        self.log.fits += gaps.size
+        self.log.failed += gaps.size - int(np.count_nonzero(gaps <= self.family.tol))
+        self.log.iterations += int(iterations.sum())
 
     @property
     def everyone(self) -> Integers:
@@ -141,52 +141,62 @@ class Driver:
 
         `read` gets those origins and the fits. The last cut serves for its own origin alone.
         """
-        ends = dict(zip(cuts, [*cuts[1:], cuts[-1] + 1], strict=True))
+        ends = [*cuts[1:], cuts[-1] + 1]
+        served = {
+            self.design.sample(cut): np.arange(cut, end)
+            for cut, end in zip(cuts, ends, strict=True)
+        }
+        return self._serve(served, chosen, read)
 
-        def read_block(sample: Sample, fits: Fits) -> Reading:
-            return read(np.arange(sample.origin, ends[sample.origin]), fits)
+    def _serve(
+        self,
+        served: dict[Sample, Integers],
+        chosen: Integers,
+        read: Callable[[Integers, Fits], Reading],
+    ) -> list[Reading]:
+        """Fit on each sample, and read that fit at all the origins that it forecasts from."""
+        return self.roll(
+            [*served], chosen, lambda sample, fits: read(served[sample], fits), "validating"
+        )
 
-        samples = [self.design.sample(cut) for cut in cuts]
-        return self.roll(samples, chosen, read_block, "validating")
-
-    def validate(self, t1: int, t2: int) -> Choice:
+    def validate(self, t1: int, t2: int) -> Validation:
         """Choose among the candidates, using nothing after the first `t2` rows."""
-        design, chooser, table = self.design, self.chooser, self.family.candidates
+        design, rule, table = self.design, self.rule, self.family.candidates
         if len(table) == 1:
-            return Choice(np.ones((1, design.layout.k)), table.assign(weight=1.0))
-        if chooser.rolls:
+            return Validation(np.ones((1, design.layout.k)), table.assign(weight=1.0))
+        if rule.rolls:
             samples = [design.sample(origin) for origin in range(t1, t2 - design.horizon + 1)]
         else:
             stop = design.sample(t2).stop
             samples = [Sample(design.depth + row, 0, stop, row) for row in range(stop)]
-        samples = samples[:: chooser.stride(len(samples))]
+        samples = samples[:: rule.stride(len(samples))]
         paths, k = self.family.paths, design.layout.k
         errors, losses = (
             np.empty((len(samples), len(paths), k)),
             np.full((len(samples), len(paths)), np.nan),
         )
-        while len(pending := chooser.pending(losses.mean(axis=0), paths)):
+        while len(pending := rule.pending(losses.mean(axis=0), paths)):
             errors[:, pending] = self._errors(samples, pending)
-            losses[:, pending] = chooser.losses(errors[:, pending]).sum(axis=2)
+            losses[:, pending] = rule.losses(errors[:, pending]).sum(axis=2)
         tried = ~np.isnan(losses[0])
         weights = np.zeros((len(paths), k))
-        weights[tried] = chooser.weights(errors[:, tried], paths[tried])
+        weights[tried] = rule.weights(errors[:, tried], paths[tried])
         table = table.assign(
             loss=losses.mean(axis=0), se=standard_error(losses), weight=weights.mean(axis=1)
         )
         errors = errors[:, tried]
         blended = np.einsum("nlk,lk->nk", errors, weights[tried])
         rolled = {sample.origin: row for sample, row in zip(samples, blended, strict=True)}
-        choice = Choice(weights, table, errors, rolled if chooser.rolls else None)
-        self.tally.notes += self.family.review(choice.chosen)
+        choice = Validation(weights, table, errors, rolled if rule.rolls else None)
+        self.log.notes += self.family.review(choice.chosen)
         return choice
 
-    def evaluate(self, choice: Choice, t1: int, t2: int, keep_coef: bool = False) -> Evaluation:
+    def evaluate(self, choice: Validation, t1: int, t2: int, keep_coef: bool = False) -> Evaluation:
         """Refit what was chosen at each origin from `t2` on, and forecast from it."""
         design = self.design
         origins = np.arange(t2, len(design.data) - design.horizon + 1)
         weights = None
-        if self.chooser.selection.reselect and choice.errors is not None:
+        if self.rule.selection.reselect and choice.errors is not None:
             weights = self._reselect(choice.errors, t1, origins)
         chosen = choice.chosen if weights is None else np.flatnonzero(weights.any(axis=(0, 2)))
 
@@ -204,31 +214,25 @@ class Driver:
     def _reselect(self, errors: Floats, t1: int, origins: Integers) -> Floats:
         """Carry validation on, and choose at each origin from the errors that are known there."""
         design = self.design
-        stride = self.chooser.stride(origins[0] - design.horizon + 1 - t1)  # as in `validate`
+        stride = self.rule.stride(origins[0] - design.horizon + 1 - t1)  # as in `validate`
         scored = np.arange(t1, origins[-1] - design.horizon + 1, stride)
         if len(later := scored[len(errors) :]):
             samples = [design.sample(int(origin)) for origin in later]
             errors = np.concatenate([errors, self._errors(samples, self.everyone)])
         known = np.searchsorted(scored, origins - design.horizon, side="right")
-        return np.array([self.chooser.weights(errors[:n], self.family.paths) for n in known])
+        return np.array([self.rule.weights(errors[:n], self.family.paths) for n in known])
 
     def _errors(self, samples: Sequence[Sample], chosen: Integers) -> Floats:
         origins = np.array([sample.origin for sample in samples])
-        actual = self.design.actual(origins)
-        served: dict[Sample, list[Sample]] = {}  # by the sample whose fit forecasts for them
-        latest = samples[0]
-        for sample, is_due in zip(
-            samples, self.chooser.refits(self.design.y, origins), strict=True
-        ):
-            latest = sample if is_due else latest
-            served.setdefault(latest, []).append(sample)
+        design = self.design
+        due = np.flatnonzero(self.rule.refits(design.y, origins))
+        served = dict(zip([samples[i] for i in due], np.split(origins, due[1:]), strict=True))
 
-        def read(sample: Sample, fits: Fits) -> list[Floats]:
-            design = self.design
+        def read(at: Integers, fits: Fits) -> list[Floats]:
             coef = self.family.scaled_coef(design, fits.deviation)
-            return [design.predict(fits.intercept, coef, each.origin) for each in served[sample]]
+            return [design.predict(fits.intercept, coef, int(origin)) for origin in at]
 
-        errors = actual[:, None] - np.concatenate(self.roll([*served], chosen, read, "validating"))
+        errors = design.actual(origins)[:, None] - np.concatenate(self._serve(served, chosen, read))
         # A fit that failed, or a recursion that overflowed, must lose and not win.
         return np.clip(np.nan_to_num(errors, nan=np.inf), -1e70, 1e70)
 

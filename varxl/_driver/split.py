@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 from varxl._common import check_count
 from varxl._data.design import MIN_TRAINING_ROWS
-from varxl._driver.chooser import Chooser
+from varxl._driver.selection_rule import SelectionRule
 
 
 @dataclass(frozen=True)
-class Needs:
-    """What a job asks of the rows. `chooser` is None if there is nothing to choose."""
+class RowsNeeded:
+    """What a job asks of the rows. `rule` is None if there is nothing to choose."""
 
     depth: int
     lead: int
     horizon: int
-    chooser: Chooser | None
+    rule: SelectionRule | None
     evaluates: bool
 
     @property
@@ -24,8 +24,8 @@ class Needs:
 
     def split(self, rows: int, t1: int | None, t2: int | None) -> tuple[int, int]:
         """Return t1 and t2, with the defaults filled in, or say what is lacking."""
-        if t1 is None and self.chooser is not None:
-            t1 = self.chooser.selection.start
+        if t1 is None and self.rule is not None:
+            t1 = self.rule.selection.start
         t1 = None if t1 is None else check_count("t1", t1)
         t2 = None if t2 is None else check_count("t2", t2)
         first, second = self._defaults(rows, t1, t2)
@@ -43,7 +43,7 @@ class Needs:
             raise ValueError(f"{fault}{more}")
         job = "a backtest" if self.evaluates else "a fit"
         advice = "Use fewer lags or a shorter horizon"
-        if self.chooser is not None:
+        if self.rule is not None:
             job += " with validation"
             advice += f". A single fit at a fixed lam needs only {self.first_origin}"
         raise ValueError(
@@ -64,8 +64,8 @@ class Needs:
         why = f"to fit {self.depth} lags at horizon {h}"
         if self.evaluates and t2 > rows - h:
             return f"t2={t2} leaves nothing to evaluate in {rows} rows; the most is {rows - h}"
-        if self.chooser is None or not self.chooser.rolls:
-            least += self.chooser is not None
+        if self.rule is None or not self.rule.rolls:
+            least += self.rule is not None
             return (
                 f"t2={t2} leaves too few rows {why}; the least is {least}" if t2 < least else None
             )

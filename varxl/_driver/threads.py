@@ -62,6 +62,20 @@ def map_blocks(
             pool.shutdown(cancel_futures=True)
 
 
+def map_workers(
+    work: Callable[[Block], Result], items: Sequence[Block], label: str, n_jobs: int | None = None
+) -> list[Result]:
+    """Apply `work` to each item on joblib's workers, under a progress bar."""
+    with progress(len(items), label) as advance:
+
+        def tasks() -> Iterator[object]:  # joblib asks for each as a worker becomes free
+            for item in items:
+                yield joblib.delayed(work)(item)
+                advance()
+
+        return list(joblib.Parallel(n_jobs)(tasks()))
+
+
 @contextmanager
 def progress(total: int, label: str) -> Iterator[Callable[[], object]]:
     """Yield a function to call after each step. A bar appears only if someone is watching."""

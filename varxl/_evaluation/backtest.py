@@ -9,12 +9,12 @@ import pandas as pd
 from varxl._common import Floats, check_flag, check_number, warn
 from varxl._data import robust
 from varxl._data.dataset import Dataset, Table
-from varxl._data.ragged import Ragged
-from varxl._models.model import Model, Record, Request, read_tables, track_record
-from varxl._results.outcome import Outcome
+from varxl._data.panel import UnbalancedPanel
+from varxl._models.model import Model, Request, RollingForecasts, read_tables, rolling_forecasts
+from varxl._results.tuning import TunedResult
 
 
-class Backtest(Outcome):
+class Backtest(TunedResult):
     """The result of `backtest`. Tables have a row for each of the n target dates.
 
     Attributes
@@ -56,22 +56,22 @@ class Backtest(Outcome):
     """
 
     def __init__(
-        self, record: Record, data: Dataset, scale: Floats, benchmark: float, level: float
+        self, rolled: RollingForecasts, data: Dataset, scale: Floats, benchmark: float, level: float
     ) -> None:
-        super().__init__(record.tuning)
-        self.t1, self.t2 = record.t1, record.t2
-        first = len(data) - len(record.forecasts)
+        super().__init__(rolled.tuning)
+        self.t1, self.t2 = rolled.t1, rolled.t2
+        first = len(data) - len(rolled.forecasts)
         dates, actual = data.calendar.labels[first:], data.y[first:].copy()
-        self.forecasts, self.actual = data.frame(record.forecasts, dates), data.frame(actual, dates)
-        self.losses = data.frame(((actual - record.forecasts) / scale) ** 2, dates)
+        self.forecasts, self.actual = data.frame(rolled.forecasts, dates), data.frame(actual, dates)
+        self.losses = data.frame(((actual - rolled.forecasts) / scale) ** 2, dates)
         self.msfe = float(by_date(self.losses.to_numpy()).mean())
         self.mae = _known_mean(np.sqrt(self.losses.to_numpy()))
-        self.level, self._scale, self._make_bounds = level, scale, record.bounds
+        self.level, self._scale, self._make_bounds = level, scale, rolled.bounds
         self.relative_msfe = ratio(self.msfe, benchmark)
-        self.sparsity = record.sparsity
-        self.coef = record.coef
-        self.gap = record.gap
-        self.iterations = record.iterations
+        self.sparsity = rolled.sparsity
+        self.coef = rolled.coef
+        self.gap = rolled.gap
+        self.iterations = rolled.iterations
 
     @cached_property
     def _bounds(self) -> Floats:
@@ -108,7 +108,7 @@ class Backtest(Outcome):
         )
 
 
-class Run(NamedTuple):
+class ScoredBacktest(NamedTuple):
     """A backtest, with what only a comparison needs."""
 
     test: Backtest
@@ -165,7 +165,7 @@ def backtest(
 
 def run_backtest(
     model: Model, y: Table, x: "Table | None", request: Request, scale_errors: bool
-) -> Run:
+) -> ScoredBacktest:
     """`backtest`, with its warnings as values."""
     check_model(model)
     check_flag("scale_errors", scale_errors)
@@ -173,19 +173,19 @@ def run_backtest(
     check_flag("keep_coef", request.keep_coef)
     check_number("level", request.level, 0, 1, strict=True)
     data = read_tables(model, y, x)
-    record = track_record(model, data, request)
-    if not isinstance(data, Ragged):  # with no gaps, a missing forecast is a failure
-        record = record._replace(
-            forecasts=np.where(np.isnan(record.forecasts), np.inf, record.forecasts)
+    rolled = rolling_forecasts(model, data, request)
+    if not isinstance(data, UnbalancedPanel):  # with no gaps, a missing forecast is a failure
+        rolled = rolled._replace(
+            forecasts=np.where(np.isnan(rolled.forecasts), np.inf, rolled.forecasts)
         )
-    k, n = len(data.y_names), len(record.forecasts)
-    scale = data.deviations(record.t2)[:k] if scale_errors else np.ones(k)
-    means = _running_mean(data)[record.t2 - 1 :][:n]
+    k, n = len(data.y_names), len(rolled.forecasts)
+    scale = data.deviations(rolled.t2)[:k] if scale_errors else np.ones(k)
+    means = _running_mean(data)[rolled.t2 - 1 :][:n]
     mean_losses = by_date(
-        ((data.y[-n:] - np.where(np.isnan(record.forecasts), np.nan, means)) / scale) ** 2
+        ((data.y[-n:] - np.where(np.isnan(rolled.forecasts), np.nan, means)) / scale) ** 2
     )
-    test = Backtest(record, data, scale, float(mean_losses.mean()), request.level)
-    return Run(test, mean_losses, record.notes, data.notes)
+    test = Backtest(rolled, data, scale, float(mean_losses.mean()), request.level)
+    return ScoredBacktest(test, mean_losses, rolled.notes, data.notes)
 
 
 def by_date(losses: Floats) -> Floats:

@@ -17,7 +17,14 @@ from varxl._common import (
     warn,
 )
 from varxl._data.dataset import Table
-from varxl._evaluation.backtest import Backtest, Run, by_date, check_model, ratio, run_backtest
+from varxl._evaluation.backtest import (
+    Backtest,
+    ScoredBacktest,
+    by_date,
+    check_model,
+    ratio,
+    run_backtest,
+)
 from varxl._evaluation.confidence import import_arch, long_run_error, mcs_pvalues
 from varxl._models.model import Model, Request
 
@@ -120,7 +127,7 @@ def compare(
         delayed(attempt)(model, y, x, request, scale_errors) for model in models.values()
     )
     by_name = dict(zip(models, outcomes, strict=True))
-    runs = {name: run for name, run in by_name.items() if isinstance(run, Run)}
+    runs = {name: run for name, run in by_name.items() if isinstance(run, ScoredBacktest)}
     errors = {name: error for name, error in by_name.items() if name not in runs}
     if not runs:
         raise outcomes[0]
@@ -150,7 +157,7 @@ def check_models(models: Mapping[str, Model]) -> None:
 
 def attempt(
     model: Model, y: Table, x: "Table | None", request: Request, scale_errors: bool
-) -> Run | Exception:
+) -> ScoredBacktest | Exception:
     """A backtest, or the reason that there is none."""
     try:
         run = run_backtest(model, y, x, request, scale_errors)
@@ -159,7 +166,7 @@ def attempt(
     return run if np.isfinite(run.test.msfe) else ValueError("its forecasts are not finite")
 
 
-def gather_notes(outcomes: Mapping[str, Run | Exception]) -> list[Warning]:
+def gather_notes(outcomes: Mapping[str, ScoredBacktest | Exception]) -> list[Warning]:
     """Each model's warnings and failure, under its name."""
     notes: list[Warning] = []
     unconverged = []
@@ -175,7 +182,7 @@ def gather_notes(outcomes: Mapping[str, Run | Exception]) -> list[Warning]:
     return [*notes, ConvergenceWarning("; ".join(unconverged))] if unconverged else notes
 
 
-def _measures(runs: dict[str, Run], benchmark: str | None) -> pd.DataFrame:
+def _measures(runs: dict[str, ScoredBacktest], benchmark: str | None) -> pd.DataFrame:
     base = next(iter(runs.values())).mean_losses
     if benchmark is not None:
         base = (

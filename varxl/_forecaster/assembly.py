@@ -8,8 +8,8 @@ import numpy as np
 from varxl._common import DataWarning, listing
 from varxl._data.cadence import split_by_cadence
 from varxl._data.dataset import Dataset
+from varxl._data.panel import UnbalancedPanel, select
 from varxl._data.periods import is_finer, rows_within
-from varxl._data.ragged import Ragged, select
 from varxl._forecaster.panel import Panel
 
 FEWEST_ROWS = 6
@@ -23,7 +23,7 @@ class Block(NamedTuple):
     targets: int
 
 
-def plan(table: Ragged) -> tuple[list[Block], list[Warning]]:
+def plan(table: UnbalancedPanel) -> tuple[list[Block], list[Warning]]:
     """Sort the series into blocks. A block of y draws on all the blocks before it.
 
     An x of y's frequency that ends with y joins it, and acts through its lags. One that runs later

@@ -7,20 +7,25 @@ import numpy as np
 import pandas as pd
 
 from varxl._common import Floats, check_count
-from varxl._data.ragged import Ragged
-from varxl._driver.rolling import Tally, share_of_zeros
+from varxl._data.panel import UnbalancedPanel
+from varxl._driver.rolling import FitLog, share_of_zeros
 from varxl._driver.threads import map_blocks, progress
 from varxl._forecaster.assembly import FEWEST_ROWS
 from varxl._forecaster.state import State
-from varxl._models.model import Record, Request
-from varxl._results.outcome import Tuning
+from varxl._models.model import Request, RollingForecasts
+from varxl._results.tuning import Tuning
 
-Train = Callable[[Ragged, Tally], State]
+Train = Callable[[UnbalancedPanel, FitLog], State]
 
 
 def record(
-    model: object, names: list[str], train: Train, table: Ragged, request: Request, threads: int
-) -> Record:
+    model: object,
+    names: list[str],
+    train: Train,
+    table: UnbalancedPanel,
+    request: Request,
+    threads: int,
+) -> RollingForecasts:
     """Train on the rows before each origin, exactly as a user would have at the time."""
     rows, horizon = len(table), check_count("horizon", request.horizon, 1)
     if request.keep_coef:
@@ -33,9 +38,9 @@ def record(
             f"and at most {rows - horizon}, and it is {t2}"
         )
 
-    def run(origin: int) -> tuple[Floats, float, Floats, Tally]:
-        tally, known = Tally(), table.head(origin, FEWEST_ROWS).completed()
-        state = train(known, tally)
+    def run(origin: int) -> tuple[Floats, float, Floats, FitLog]:
+        log, known = FitLog(), table.head(origin, FEWEST_ROWS).completed()
+        state = train(known, log)
         target = table.calendar.dates[origin + horizon - 1 :][:1]
         ahead = state.ahead(int(known.calendar.rows_of(target, "y")[0]) + 1 - len(known))
         # A series that had hardly begun has no forecast.
@@ -45,19 +50,19 @@ def record(
         engine = state.panels[-1].engine
         sparsity = np.mean([share_of_zeros(member.cross) for member in engine.blend.members])
         advance()
-        return values, float(sparsity), engine.shares.mean(axis=1), tally
+        return values, float(sparsity), engine.shares.mean(axis=1), log
 
     with progress(rows - horizon + 1 - t2, "evaluating") as advance:
         results = map_blocks(run, range(t2, rows - horizon + 1), threads)
-    values, sparsity, shares, tallies = zip(*results, strict=True)
-    total, made = Tally(), np.swapaxes(values, 0, 1)
-    for tally in tallies:
-        total.absorb(tally)
+    values, sparsity, shares, logs = zip(*results, strict=True)
+    total, made = FitLog(), np.swapaxes(values, 0, 1)
+    for log in logs:
+        total.absorb(log)
     chosen = pd.DataFrame(
         {"penalty": ["own lags alone", *names], "weight": np.mean(shares, axis=0)}
     )
     tuning = Tuning(model, horizon, None, None, chosen, None, not total.failed)
-    return Record(
+    return RollingForecasts(
         t1,
         t2,
         made[0],

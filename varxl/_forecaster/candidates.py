@@ -14,9 +14,9 @@ from varxl._data.calendar import counted
 from varxl._data.dataset import Dataset
 from varxl._data.design import Design
 from varxl._data.layout import Layout
-from varxl._driver.anchored import AnchoredFamily, OwnLags
-from varxl._driver.chooser import Chooser
-from varxl._driver.rolling import Driver, Tally
+from varxl._driver.own_lags import OwnLagFamily, OwnLags
+from varxl._driver.rolling import Driver, FitLog
+from varxl._driver.selection_rule import SelectionRule
 from varxl._forecaster.blend import Member
 from varxl._forecaster.scale import TINY
 from varxl._forecaster.views import WILD, View, weigh
@@ -46,7 +46,7 @@ class Trial(NamedTuple):
     paths: Floats  # (n, steps, k), each blended with the weights known at its origin
     shares: Floats  # (1 + paths, k): the weight of own lags alone, and of each penalty
     rows: Floats  # (T,): the weight of each row
-    tally: Tally
+    log: FitLog
 
 
 def try_view(
@@ -71,9 +71,9 @@ def try_view(
     design = regression_design(rest.clip(-WILD, WILD), Layout(tuple(names), (), q, 0), row_weights)
     grids = [partial(np.multiply, path.shares) for path in paths]
     own = OwnLags(rest, cell_weights, lags)
-    family = AnchoredFamily(design, design.sample(rows), own, [p.penalty for p in paths], grids)
+    family = OwnLagFamily(design, design.sample(rows), own, [p.penalty for p in paths], grids)
 
-    driver = Driver(design, family, Chooser())
+    driver = Driver(design, family, SelectionRule())
     refits = 1 if 3 * n <= rows else 2  # a long sample changes little over the validated rows
     cuts = sorted({rows - n * stage // refits for stage in range(refits + 1)})
 
@@ -107,7 +107,7 @@ def try_view(
     member = Member(view, own.at(rows), np.einsum("lk,lkd->kd", weights, cross), np.ones(k))
     shares = np.zeros((1 + len(paths), k))
     np.add.at(shares, np.r_[0, 1 + family.paths[tried]], weights)
-    return Trial(member, blended, shares, row_weights, driver.tally)
+    return Trial(member, blended, shares, row_weights, driver.log)
 
 
 def _deeper(errors: Floats, tried: Integers, latest: Integers, paths: Integers) -> Integers:

@@ -11,7 +11,7 @@ import numpy as np
 
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
-from varxl._driver.rolling import Tally
+from varxl._driver.rolling import FitLog
 from varxl._forecaster.scale import TINY
 from varxl._forecaster.slopes import fit_slopes
 
@@ -39,7 +39,7 @@ class Effects:
 
     def of(self, sources: Sequence[Source], rows: int) -> Floats:
         """The effect on the first rows of y, of shape (rows, k)."""
-        return self.of_moves(_tamed(sources, self.persistent, self.sizes), rows)
+        return self.of_moves(_winsorized(sources, self.persistent, self.sizes), rows)
 
     def of_moves(self, sources: Sequence[Source], rows: int) -> Floats:
         """The same for any number of deviations in the sources, which act linearly."""
@@ -60,7 +60,7 @@ class Regressed(NamedTuple):
 
 
 def fit_effects(
-    y: Floats, sources: Sequence[Source], are_finer: Booleans, period: float, tally: Tally
+    y: Floats, sources: Sequence[Source], are_finer: Booleans, period: float, log: FitLog
 ) -> Regressed:
     """Regress (T, k) series with gaps. `are_finer` marks the m series with several rows in y's."""
     rows, k = y.shape
@@ -70,7 +70,7 @@ def fit_effects(
         [1.5 * robust.median(np.abs(each - robust.median(each))) for each in moves]
     )
     sizes[sizes < 10 * TINY] = 0
-    forms = _forms(_tamed(sources, persistent, sizes), persistent, rows)
+    forms = _forms(_winsorized(sources, persistent, sizes), persistent, rows)
     lags = int(np.clip(rows // (10 * len(persistent)), 1, _MOST_LAGS))
     regressors = np.stack([_lagged(forms, lag) for lag in range(lags + 1)], axis=1)
     slopes, hidden = np.zeros((*regressors.shape[1:], k)), np.zeros_like(y)
@@ -90,7 +90,7 @@ def fit_effects(
             useful = _useful_forms(design[:, 0], own, share, persistent, are_finer)
             used = np.nonzero(np.broadcast_to(useful, design.shape[1:]))
             earlier = None if is_first else shocks[:, group]
-            found = fit_slopes(design[:, used[0], used[1], used[2]], own, used[0], earlier, tally)
+            found = fit_slopes(design[:, used[0], used[1], used[2]], own, used[0], earlier, log)
             slopes[(*(axis[:, None] for axis in used), group)] = found.values.T
             hidden[1:, group] = found.hidden
             shares[:, group] = (used[2] == np.arange(len(persistent))[:, None]) @ found.shares.T
@@ -137,12 +137,12 @@ def _moves(sources: Sequence[Source], persistent: Booleans) -> list[Floats]:
     ]
 
 
-def _tamed(sources: Sequence[Source], persistent: Booleans, sizes: Floats) -> list[Source]:
+def _winsorized(sources: Sequence[Source], persistent: Booleans, sizes: Floats) -> list[Source]:
     """A slope from ordinary times must not be stretched to one series' own crisis."""
     result = []
     parts = (_moves(sources, persistent), _split(sources, persistent), _split(sources, sizes))
     for (values, owner), moves, lasts, size in zip(sources, *parts, strict=True):
-        cut = moves - robust.tamed(moves, size)
+        cut = moves - robust.winsorized(moves, size)
         result.append(Source(values - np.where(lasts, cut.cumsum(axis=0), cut), owner))
     return result
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from varxl._common import DataWarning, check_count, check_number, listing, warn
 from varxl._data.dataset import Table
-from varxl._data.ragged import Ragged
+from varxl._data.panel import UnbalancedPanel
 from varxl._disk import write_files
 from varxl._driver.blas import blas_threads
-from varxl._driver.rolling import Tally
+from varxl._driver.rolling import FitLog
 from varxl._forecaster.news import News, unused_x, updated
 from varxl._forecaster.state import State
 from varxl._forecaster.stored import RECORDS, SavedForecaster
@@ -40,7 +40,7 @@ class ForecasterFit:
         self,
         model: Any,
         state: State,
-        train: Callable[[Ragged, Tally], State],
+        train: Callable[[UnbalancedPanel, FitLog], State],
         news: News | None = None,
     ) -> None:
         self.model, self._state, self._train, self._news = model, state, train, news
@@ -230,13 +230,13 @@ class ForecasterFit:
         steps, state = check_count("steps", steps, 1), self._state
         warn(check_steps(state.table, steps))
         if x_future is not None:
-            table, tally = state.table.with_future(x_future), Tally()
-            state = updated(state, table) if state.knows_ahead(table) else self._train(table, tally)
-            warn(tally.warnings)
+            table, log = state.table.with_future(x_future), FitLog()
+            state = updated(state, table) if state.knows_ahead(table) else self._train(table, log)
+            warn(log.warnings)
         return state, steps
 
 
-def check_steps(table: Ragged, steps: int) -> list[Warning]:
+def check_steps(table: UnbalancedPanel, steps: int) -> list[Warning]:
     """Refuse more steps than there are rows, and warn of series with fewer values than steps."""
     known = ~np.isnan(table.values)
     counts, names = known.sum(axis=0), table.y_names

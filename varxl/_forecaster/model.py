@@ -9,15 +9,15 @@ import pandas as pd
 
 from varxl._common import check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table
-from varxl._data.ragged import Ragged, make_ragged
-from varxl._driver.rolling import Tally
+from varxl._data.panel import UnbalancedPanel, make_panel
+from varxl._driver.rolling import FitLog
 from varxl._driver.threads import count_threads
 from varxl._forecaster.backtesting import record
 from varxl._forecaster.fit import ForecasterFit, check_steps
 from varxl._forecaster.paths import default_paths, paths_of
 from varxl._forecaster.recipe import Recipe
 from varxl._forecaster.state import State
-from varxl._models.model import Model, Record, Request
+from varxl._models.model import Model, Request, RollingForecasts
 from varxl._penalties.penalty import Penalty
 from varxl._results.intervals import Interval
 
@@ -89,7 +89,7 @@ class Forecaster(Model):
         -------
         ForecasterFit
         """
-        return self._fit(make_ragged(y, x).completed(), 1, check_count("horizon", horizon, 1))
+        return self._fit(make_panel(y, x).completed(), 1, check_count("horizon", horizon, 1))
 
     def forecast(
         self, y: Table, x: "Table | None" = None, steps: int = 1, *, x_future: "Table | None" = None
@@ -108,7 +108,7 @@ class Forecaster(Model):
         -------
         DataFrame of shape (steps, k)
         """
-        return self._fit(make_ragged(y, x).completed().with_future(x_future), steps).forecast(steps)
+        return self._fit(make_panel(y, x).completed().with_future(x_future), steps).forecast(steps)
 
     def forecast_interval(
         self,
@@ -133,28 +133,28 @@ class Forecaster(Model):
         Interval
         """
         check_number("level", level, 0, 1, strict=True)
-        fit = self._fit(make_ragged(y, x).completed().with_future(x_future), steps)
+        fit = self._fit(make_panel(y, x).completed().with_future(x_future), steps)
         return fit.forecast_interval(steps, level=level)
 
-    def _fit(self, table: Ragged, steps: int, horizon: int = 1) -> ForecasterFit:
+    def _fit(self, table: UnbalancedPanel, steps: int, horizon: int = 1) -> ForecasterFit:
         check_steps(table, check_count("steps", steps, 1))
-        recipe, tally = replace(self._recipe, horizon=horizon), Tally()
-        state = recipe.train(table, tally)
-        warn([*table.notes, *tally.warnings])
+        recipe, log = replace(self._recipe, horizon=horizon), FitLog()
+        state = recipe.train(table, log)
+        warn([*table.notes, *log.warnings])
         return ForecasterFit(self, state, recipe.train)
 
     def _read(self, y: Table, x: "Table | None") -> Dataset:
-        return make_ragged(y, x)
+        return make_panel(y, x)
 
-    def _record(self, data: Dataset, request: Request) -> Record:
-        assert isinstance(data, Ragged)
+    def _rolling_forecasts(self, data: Dataset, request: Request) -> RollingForecasts:
+        assert isinstance(data, UnbalancedPanel)
         recipe = self._recipe
         logged = recipe.logged(data)
 
-        def train(known: Ragged, tally: Tally) -> State:
+        def train(known: UnbalancedPanel, log: FitLog) -> State:
             present = known.names + (known.x.names if known.x else [])
             logs = None if logged is None else tuple(name for name in logged if name in present)
-            return replace(recipe, logs=logs, threads=1).train(known, tally)
+            return replace(recipe, logs=logs, threads=1).train(known, log)
 
         return record(
             self, [path.name for path in recipe.paths], train, data, request, recipe.threads

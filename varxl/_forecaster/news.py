@@ -13,8 +13,8 @@ import pandas as pd
 from varxl._common import Booleans, DataWarning, Floats, listing
 from varxl._data.calendar import show
 from varxl._data.dataset import Dataset
+from varxl._data.panel import UnbalancedPanel, cut
 from varxl._data.periods import rows_within
-from varxl._data.ragged import Ragged, cut
 from varxl._data.robust import spans
 from varxl._forecaster.effects import Source
 from varxl._forecaster.panel import Panel, reach
@@ -23,7 +23,7 @@ from varxl._forecaster.state import State
 from varxl._memory import check_memory
 
 
-def updated(state: State, table: Ragged) -> State:
+def updated(state: State, table: UnbalancedPanel) -> State:
     """The same engines, each on its own series of the newer table."""
     panels: tuple[Panel, ...] = ()
     for panel, targets in zip(state.panels, state.targets, strict=True):
@@ -45,7 +45,7 @@ def unused_x(state: State) -> list[Warning]:
     return [DataWarning(f"these series of x {advice}: {listing(late)}")] * bool(late)
 
 
-def _newer_data(data: Dataset, table: Ragged) -> Dataset:
+def _newer_data(data: Dataset, table: UnbalancedPanel) -> Dataset:
     """A panel's series from the table, as far as any of them goes."""
     cells = []
     for source in (table, table.x):

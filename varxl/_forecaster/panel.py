@@ -14,11 +14,11 @@ from varxl._data.periods import rows_within
 from varxl._forecaster.effects import Source
 from varxl._forecaster.scale import TINY
 from varxl._forecaster.training import Engine
-from varxl._process.gaussian import Future, Loose, Past
+from varxl._process.gaussian import Future, Past, RaggedEdge
 from varxl._process.shocks import lower_root
 from varxl._results.bands import Bands
 from varxl._results.scenarios import naming_contradictions
-from varxl._results.spreads import Outlook
+from varxl._results.spreads import PredictiveDistribution
 
 _SOURCE_DRAWS = 400
 _FARTHEST = 200_000  # rows that a source is ever continued by
@@ -33,7 +33,7 @@ class Filled(NamedTuple):
     starts: Integers
     stops: Integers
     deviations: Floats  # of those estimates, in first steps' errors; zero at the known cells
-    loose: Loose | None
+    edge: RaggedEdge | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +55,17 @@ class Panel:
         engine = self.engine
         values = engine.scale.forward(self.data.values) - self.offsets
         known = ~np.isnan(values)
-        (starts, stops), values = robust.spans(known), robust.bridged(values)
+        (starts, stops), values = robust.spans(known), robust.interpolated(values)
         gaps = ~known & (np.arange(len(values))[:, None] >= starts)
         if not gaps.any():
             return Filled(values, starts, stops, np.zeros_like(values), None)
         past = self.past
         for _ in range(2):  # the first guess may be clipped where the answer is not
-            shocks = _tamed(engine.blend.shocks(values, starts, stops), past)
+            shocks = _winsorized(engine.blend.shocks(values, starts, stops), past)
             filling = past.fill(shocks[..., None])
             values = values + gaps * filling.shifts[..., 0]
         deviations = gaps * np.sqrt(filling.variances.clip(0) / np.diag(engine.covariance))
-        return Filled(values, starts, stops, deviations, filling.loose)
+        return Filled(values, starts, stops, deviations, filling.edge)
 
     @property
     def past(self) -> Past:
@@ -114,20 +114,20 @@ class Panel:
         growth = bands.size_at(since + steps) / np.maximum(bands.size_at(steps), 1e-300)
         return np.where(since >= len(bands.size), growth, 0)
 
-    def outlook(self, steps: int, scenario: Scenario) -> Outlook:
+    def outlook(self, steps: int, scenario: Scenario) -> PredictiveDistribution:
         """The next `steps` rows on the modelled scale, or more if the scenario has more."""
         given = scenario.get(self, np.empty((0, len(self.data.y_names))))
         engine, filled, steps = self.engine, self.filled, max(steps, len(given), 1)
         offsets, doubt = self._offsets(len(self.data) + steps, scenario)
         centre = engine.blend.ahead(*filled[:3], steps) + offsets[-steps:]
-        future = Future(engine.blend.dynamics(), lower_root(engine.covariance), steps, filled.loose)
+        future = Future(engine.blend.dynamics(), lower_root(engine.covariance), steps, filled.edge)
         bands = self.bands
         size = bands.scale(steps)
-        if filled.loose is not None and len(filled.loose.rows):
+        if filled.edge is not None and len(filled.edge.rows):
             ahead = np.arange(1, steps + 1)[:, None]
             stale = self._staleness(len(self.data) - filled.stops, ahead)
             size *= np.maximum(np.sqrt(future.variance / future.shock_variance), stale)
-        outlook = Outlook(centre, np.hypot(size, doubt), bands, future)
+        outlook = PredictiveDistribution(centre, np.hypot(size, doubt), bands, future)
         values = np.vstack([given, np.full((steps - len(given), given.shape[1]), np.nan)])
         with naming_contradictions(self.data, steps):
             return outlook.given(values)
@@ -157,7 +157,7 @@ class Reach(NamedTuple):
 
     panel: Panel
     source: Source
-    outlook: Outlook | None
+    outlook: PredictiveDistribution | None
 
     def is_known(self, row: int) -> bool:
         """Whether nothing is estimated from that row of the other on."""
@@ -200,10 +200,10 @@ def sources_for(panels: Sequence[Panel], data: Dataset) -> list[Source]:
     return [reach(panel, data, len(data), {}).source for panel in panels]
 
 
-def _tamed(shocks: Floats, past: Past) -> Floats:
+def _winsorized(shocks: Floats, past: Past) -> Floats:
     """Pull in the shocks of a row that are wild beside its others; they are news of one series."""
     size = np.sqrt(np.diag(past.covariance))
     # After a gap, a shock also holds the gap's own error, which is the very thing to be solved for.
     near = robust.discounted_sums(past.unknown.astype(float), 0.5) >= 0.5**past.dynamics.depth
-    clear = robust.tamed(np.where(near, np.nan, shocks), size * (size > 10 * TINY))
+    clear = robust.winsorized(np.where(near, np.nan, shocks), size * (size > 10 * TINY))
     return np.where(near, shocks, clear)

@@ -7,10 +7,10 @@ import numpy as np
 from varxl._common import listing, suggestion
 from varxl._data.calendar import Calendar
 from varxl._data.dataset import Dataset
+from varxl._data.panel import UnbalancedPanel
 from varxl._data.periods import is_finer
-from varxl._data.ragged import Ragged
 from varxl._driver.blas import blas_threads
-from varxl._driver.rolling import Tally
+from varxl._driver.rolling import FitLog
 from varxl._driver.threads import progress
 from varxl._forecaster.assembly import assemble, plan
 from varxl._forecaster.candidates import Path
@@ -31,10 +31,10 @@ class Recipe:
     threads: int
     horizon: int = 1
 
-    def train(self, table: Ragged, tally: Tally) -> State:
-        """Train a panel for each block of the table. Warnings go to `tally`."""
+    def train(self, table: UnbalancedPanel, log: FitLog) -> State:
+        """Train a panel for each block of the table. Warnings go to `log`."""
         blocks, notes = plan(table)
-        tally.notes += notes
+        log.notes += notes
         logged = self.logged(table)
         finest = next(block.data.calendar for block in blocks if block.targets)
 
@@ -52,7 +52,7 @@ class Recipe:
                 else np.empty(0, dtype=bool)
             )
             return Panel(
-                data, train(data, sources_for(sources, data), are_finer, settings, tally), sources
+                data, train(data, sources_for(sources, data), are_finer, settings, log), sources
             )
 
         with blas_threads(1), progress(len(KINDS) * len(blocks), "forecasting") as advance:
@@ -61,9 +61,9 @@ class Recipe:
             tuple(block.targets for block in blocks),
             tuple(path.name for path in self.paths),
         )
-        return State(table, panels, targets, names, not tally.failed)
+        return State(table, panels, targets, names, not log.failed)
 
-    def logged(self, table: Ragged) -> list[str] | None:
+    def logged(self, table: UnbalancedPanel) -> list[str] | None:
         """The series that the user wants in logs, if they all can be."""
         if self.logs is None:
             return None

@@ -71,12 +71,12 @@ def fit_seasons(
 
 def _fit_season(values: Floats, period: float, first: int) -> tuple[Season, Floats]:
     rows, gaps = np.arange(len(values)), np.isnan(values)
-    swings = values - _trend(robust.bridged(values), round(period))
+    swings = values - _trend(robust.interpolated(values), round(period))
     if gaps.any():  # a line across a gap misses the season, and bends the trend around it
         phases = _place(rows, period)[1]
         rough = robust.mean(_by_cycle(swings, period))[phases]
-        swings = values - _trend(robust.bridged(values - rough) + rough, round(period))
-    size = robust.usual_size(swings)
+        swings = values - _trend(robust.interpolated(values - rough) + rough, round(period))
+    size = robust.robust_scale(swings)
     swings /= np.where(size > TINY, size, np.inf)
 
     # A year has 52.18 weeks, but some tables count 52 to each.
@@ -109,7 +109,7 @@ def _indices(swings: Floats, period: float) -> _Indices:
     grid = _by_cycle(swings, period)
     # Pull wild values toward their phase's median, so that a yearly peak is not taken for one.
     usual = robust.median(grid)
-    limit = 5 * robust.usual_size((grid - usual).reshape(-1, grid.shape[2]))
+    limit = 5 * robust.robust_scale((grid - usual).reshape(-1, grid.shape[2]))
     grid = grid.clip(usual - limit, usual + limit)
     known, grid = ~np.isnan(grid) * 1.0, np.nan_to_num(grid)
     recency = max(0.9, 1 - period / 120) ** np.arange(len(grid))[::-1, None, None]

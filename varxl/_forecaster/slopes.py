@@ -8,10 +8,10 @@ import numpy as np
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
 from varxl._data.layout import Layout
-from varxl._driver.chooser import Chooser
 from varxl._driver.family import Fits
 from varxl._driver.penalized import Options, PenalizedFamily
-from varxl._driver.rolling import Driver, Tally
+from varxl._driver.rolling import Driver, FitLog
+from varxl._driver.selection_rule import SelectionRule
 from varxl._forecaster.candidates import regression_design
 from varxl._forecaster.scale import TINY
 from varxl._penalties.registry import get_penalty
@@ -34,7 +34,7 @@ class Slopes(NamedTuple):
 
 
 def fit_slopes(
-    design: Floats, targets: Floats, lags: Integers, errors: Floats | None, tally: Tally
+    design: Floats, targets: Floats, lags: Integers, errors: Floats | None, log: FitLog
 ) -> Slopes:
     """Regress (T, k) centred targets, whose gaps are whole rows, on a (T, d) centred design.
 
@@ -49,7 +49,7 @@ def fit_slopes(
     x, x_size = _standardized(design[known], weights)
     factors = _factors(x, weights, lags == 0)
     dearness = np.r_[1.0 + lags, np.full(factors.shape[1], _FACTOR_DEARNESS)]
-    blocks, coefs = _validated(y, np.hstack([x, x @ factors]), weights, dearness, tally)
+    blocks, coefs = _validated(y, np.hstack([x, x @ factors]), weights, dearness, log)
     *earlier, final = (coef[:, :d] + coef[:, d:] @ factors.T for coef in coefs)
     hidden = np.zeros((rows, k))
     for at, coef in zip(blocks, earlier, strict=True):
@@ -59,7 +59,7 @@ def fit_slopes(
 
 
 def _validated(
-    y: Floats, x: Floats, weights: Floats, dearness: Floats, tally: Tally
+    y: Floats, x: Floats, weights: Floats, dearness: Floats, log: FitLog
 ) -> tuple[list[Integers], list[Floats]]:
     """The blocks of rows that were predicted; the blend's slopes before each, and at the end."""
     (n, k), d = y.shape, x.shape[1]
@@ -83,7 +83,7 @@ def _validated(
         return at, np.einsum("n,lnk->lk", weights[at], errors**2), fits.deviation.copy()
 
     driver, cuts = (
-        Driver(design, family, Chooser(), tally=tally),
+        Driver(design, family, SelectionRule(), log=log),
         sorted({round(n * c) for c in _CUTS}),
     )
     blocks, parts, coefs = zip(*driver.refit_at(cuts, driver.everyone, read), strict=True)
@@ -127,5 +127,5 @@ def _row_weights(design: Floats, errors: Floats | None) -> Floats:
 
 
 def _squares(values: Floats) -> Floats:
-    size = robust.usual_size(values)
+    size = robust.robust_scale(values)
     return (values / np.where(size > TINY, 1.25 * size, np.inf)) ** 2

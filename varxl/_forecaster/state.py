@@ -11,12 +11,12 @@ from varxl._common import Floats, Integers
 from varxl._data.cadence import anchors
 from varxl._data.calendar import show
 from varxl._data.dataset import Dataset, Table
-from varxl._data.ragged import Ragged
+from varxl._data.panel import UnbalancedPanel
 from varxl._forecaster.assembly import plan
 from varxl._forecaster.panel import Panel
 from varxl._forecaster.scale import LOGS, Scale
 from varxl._results.scenarios import given_values
-from varxl._results.spreads import Outlook, Paths, Surprise, surprise
+from varxl._results.spreads import JointSpread, PredictiveDistribution, Surprise, surprise
 
 
 class _Place(NamedTuple):
@@ -28,14 +28,14 @@ class _Place(NamedTuple):
 
 
 class _Piece(NamedTuple):
-    outlook: Outlook
+    outlook: PredictiveDistribution
     scale: Scale
     columns: Integers
     steps: Integers  # (table's steps, columns): the outlook's step in each cell; negative if none
 
 
 @dataclass(frozen=True, eq=False)
-class Ahead(Paths):
+class Ahead(JointSpread):
     """The table's next rows, in the user's units."""
 
     pieces: tuple[_Piece, ...]
@@ -61,7 +61,7 @@ class Ahead(Paths):
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
         return self._gather(lambda outlook: outlook.draw(n_draws, rng))
 
-    def _gather(self, read: Callable[[Outlook], Floats]) -> Floats:
+    def _gather(self, read: Callable[[PredictiveDistribution], Floats]) -> Floats:
         parts = [piece.scale.back(read(piece.outlook)) for piece in self.pieces]
         result = np.empty((*parts[0].shape[:-2], *self.given.shape))
         for part, (*_, columns, steps) in zip(parts, self.pieces, strict=True):
@@ -73,7 +73,7 @@ class Ahead(Paths):
 class State:
     """All that a fit holds. `targets` counts the series of y that come first in each panel."""
 
-    table: Ragged
+    table: UnbalancedPanel
     panels: tuple[Panel, ...]
     targets: tuple[int, ...]
     penalties: tuple[str, ...]
@@ -121,7 +121,7 @@ class State:
         values = np.where(gaps, self.history(0.5)[0, : len(table)], np.nan)
         return table.frame(values, table.calendar.dates).dropna(how="all")
 
-    def knows_ahead(self, table: Ragged) -> bool:
+    def knows_ahead(self, table: UnbalancedPanel) -> bool:
         """Whether this state has the effects of all that runs later than y in a longer table."""
         return [block.data.names for block in plan(table)[0]] == [p.data.names for p in self.panels]
 

@@ -5,8 +5,8 @@ from typing import NoReturn
 
 from varxl._archive.codec import Records
 from varxl._data.dataset import Dataset
-from varxl._data.ragged import Ragged
-from varxl._driver.rolling import Tally
+from varxl._data.panel import UnbalancedPanel
+from varxl._driver.rolling import FitLog
 from varxl._forecaster.blend import Blend, Member
 from varxl._forecaster.effects import Effects
 from varxl._forecaster.panel import Panel
@@ -27,7 +27,7 @@ class SavedForecaster:
     """A `State`, with each panel as its data and its engine."""
 
     model: SavedModel
-    table: Ragged
+    table: UnbalancedPanel
     panels: tuple[tuple[Dataset, Engine], ...]
     targets: tuple[int, ...]
     penalties: tuple[str, ...]
@@ -53,7 +53,7 @@ class SavedForecaster:
 # These names, and the fields of their classes, are the file format: see docs/saving.md.
 RECORDS: Records = {
     **stored.RECORDS,
-    "ragged table": Ragged,
+    "ragged table": UnbalancedPanel,
     "rhythm": Rhythm,
     "scale": Scale,
     "effects": Effects,
@@ -68,7 +68,7 @@ RECORDS: Records = {
 }
 
 
-def cannot_train(table: Ragged, tally: Tally) -> NoReturn:
+def cannot_train(table: UnbalancedPanel, log: FitLog) -> NoReturn:
     """What a loaded fit has in place of its model's training."""
     raise ValueError(
         "x did not run later than y when this fit was made, so it does not know what x does at "

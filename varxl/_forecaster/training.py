@@ -9,7 +9,7 @@ import numpy as np
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
 from varxl._data.dataset import Dataset
-from varxl._driver.rolling import Tally
+from varxl._driver.rolling import FitLog
 from varxl._driver.threads import map_blocks
 from varxl._forecaster.blend import Blend
 from varxl._forecaster.candidates import Path, Trial, combine, try_view
@@ -57,7 +57,7 @@ class Engine:
 
 
 def train(
-    data: Dataset, sources: Sequence[Source], are_finer: Booleans, settings: Settings, tally: Tally
+    data: Dataset, sources: Sequence[Source], are_finer: Booleans, settings: Settings, log: FitLog
 ) -> Engine:
     """Prepare the series, validate each view, and learn the blend and its errors."""
     rows, k = data.values.shape
@@ -76,13 +76,13 @@ def train(
     lag = max(min(round(period) or rhythm.horizon, rows // 4), 1)
     scale = choose_scale(data.values, lag, settings.logs)
     values = scale.forward(data.values)
-    regressed = fit_effects(values, sources, are_finer, period, tally) if sources else None
+    regressed = fit_effects(values, sources, are_finer, period, log) if sources else None
     if regressed is not None:
         values = values - regressed.effects.of(sources, rows)
     seasons, known_then = fit_seasons(values, rhythm.periods, origins, steps)
     actual = _windows(values, origins, steps) - known_then
     values = values - sum(season.past for season in seasons)
-    known, values = ~np.isnan(values), robust.bridged(values)
+    known, values = ~np.isnan(values), robust.interpolated(values)
     # An origin in a gap would start from a line that leans on the rows after it.
     actual[np.broadcast_to(~known[origins - 1, None], actual.shape)] = np.nan
 
@@ -94,7 +94,7 @@ def train(
 
     trials = map_blocks(run, list(KINDS), settings.threads)
     for trial in trials:
-        tally.absorb(trial.tally)
+        log.absorb(trial.log)
     paths = np.array([trial.paths for trial in trials])
     weights, blended = combine(paths, actual, steps, _SHARPNESS, _prior(values, known, trials))
     blend = Blend(tuple(replace(t.member, weight=w) for t, w in zip(trials, weights, strict=True)))

@@ -92,7 +92,7 @@ class View:
 
 
 def make_view(name: str, values: Floats, known: Booleans, memory: int, first: int) -> View:
-    """Fit a view to (T, k) bridged values. From row `first` on, its centre does not look ahead."""
+    """Fit a view to (T, k) interpolated values. From row `first` on, its centre does not look ahead."""
     _, differenced, span, sloped = KINDS[name]
     starts, stops = robust.spans(known)
     rows = np.arange(len(values))[:, None]

@@ -23,7 +23,7 @@ from varxl._data.dataset import Dataset, Table, make_dataset
 from varxl._driver.blas import blas_threads
 from varxl._driver.threads import progress
 from varxl._inference import exclusion
-from varxl._inference.terms import MOST_EXTRA_LAGS, Terms, integration_orders, make_terms
+from varxl._inference.design import MOST_EXTRA_LAGS, GrangerDesign, integration_orders, make_design
 from varxl._memory import check_memory
 from varxl._results.edges import edge_table
 
@@ -94,7 +94,7 @@ def granger(
     extra_lags: int | None = None,
     select: bool | None = None,
 ) -> Granger:
-    """Test whether each series' past helps to foretell each other one, given the past of all.
+    """Test whether each series' past helps to predict each other one, given the past of all.
 
     Where predictors are many, lassos pick the controls: the post-double-selection test of Hecq,
     Margaritella and Smeekes. It needs each series to depend strongly on only a few others.
@@ -110,7 +110,7 @@ def granger(
         From each series to its block, or from each block to a list of its series. The tests are
         then between blocks. Series that are left out serve only as controls.
     robust : bool
-        Allow for changing volatility, and give less weight to times when the whole panel was wild.
+        Allow for changing volatility, and downweight the dates on which the whole panel was volatile.
     extra_lags : {0, 1, 2}, optional
         Untested lags, which keep the test valid for series in levels (Toda and Yamamoto). By
         default a series gets one for each unit root that is not clearly rejected.
@@ -139,23 +139,23 @@ def granger(
         orders = np.full(len(names), extra_lags or 0)
         if extra_lags is None:
             orders = integration_orders(values, p)
-        terms = make_terms(values, k, p, orders, calms=robust)
-        n, d = terms.predictors.shape
+        design = make_design(values, k, p, orders, weighted=robust)
+        n, d = design.predictors.shape
         if select is False and n < d + 2:
             raise ValueError(
                 f"{d} predictors need more than {n} rows without selection; leave select out"
             )
         select = 4 * d > n if select is None else bool(select)
-        controls, notes = exclusion.all_controls(terms), list[Warning]()
+        controls, notes = exclusion.all_controls(design), list[Warning]()
         if select:
-            controls, notes = exclusion.select_controls(terms)
-        found = _pairs(terms, controls, robust)
+            controls, notes = exclusion.select_controls(design)
+        found = _pairs(design, controls, robust)
         untested = np.isnan(found[1]).sum(axis=0) > (np.arange(len(names)) < k)
         effects, causes = names[:k], names
         if members is not None:
             causes = pd.Index(list(members), tupleize_cols=False)
             effects = causes[[bool((each < k).any()) for each in members.values()]]
-            found = _blocks(terms, controls, robust, list(members.values()), found[1])
+            found = _blocks(design, controls, robust, list(members.values()), found[1])
     if untested.any():
         notes.append(
             DataWarning(
@@ -181,20 +181,24 @@ def _check_size(data: Dataset, p: int) -> None:
     check_memory(8 * d * (6 * rows + 5 * d), "Use fewer series or lags.")
 
 
-def _pairs(terms: Terms, controls: exclusion.Controls, robust: bool) -> Floats:
+def _pairs(design: GrangerDesign, controls: exclusion.Controls, robust: bool) -> Floats:
     """Statistics and p-values, of shape (2, k, k + m)."""
     k, width = len(controls.of_effect), len(controls.of_cause)
     found = np.empty((2, k, width))
     with progress(width, "testing") as advance:
         for cause in range(width):
-            found[:, :, cause] = exclusion.pair_tests(terms, controls, cause, robust)
+            found[:, :, cause] = exclusion.pair_tests(design, controls, cause, robust)
             advance()
     found[:, range(k), range(k)] = np.nan
     return found
 
 
 def _blocks(
-    terms: Terms, controls: exclusion.Controls, robust: bool, blocks: list[Integers], pairs: Floats
+    design: GrangerDesign,
+    controls: exclusion.Controls,
+    robust: bool,
+    blocks: list[Integers],
+    pairs: Floats,
 ) -> Floats:
     """One joint test where the rows bear it; elsewhere Simes' combination of the pairs' tests."""
     k = len(pairs)
@@ -205,7 +209,7 @@ def _blocks(
             each = np.sort(pairs[np.ix_(effects, causes)], axis=None)
             if column == own or not len(each := each[~np.isnan(each)]):
                 continue
-            joint = exclusion.joint_test(terms, controls, causes, effects, robust)
+            joint = exclusion.joint_test(design, controls, causes, effects, robust)
             simes = (each * len(each) / np.arange(1, len(each) + 1)).min()
             found[:, row, column] = (np.nan, simes) if joint is None else joint
     return found

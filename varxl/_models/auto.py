@@ -12,9 +12,9 @@ from varxl._common import Booleans, Floats, Integers, check_count, check_flag
 from varxl._data.dataset import Dataset
 from varxl._data.design import Design
 from varxl._data.layout import random_walk
-from varxl._driver.chooser import Chooser, standard_error
 from varxl._driver.family import Family
 from varxl._driver.penalized import Options, PenalizedFamily
+from varxl._driver.selection_rule import SelectionRule, standard_error
 from varxl._driver.threads import count_threads
 from varxl._models.jobs import Setup
 from varxl._models.regression import Regression, check_lags, make_layout
@@ -113,14 +113,14 @@ class AutoVARXL(Regression):
         )
 
 
-class _Blending(Chooser):
+class _Blending(SelectionRule):
     def stride(self, n_origins: int) -> int:
         # A stride with no factor in common with 4, 7, 12 or 52 meets every season.
         least = max(n_origins // _ENOUGH_ORIGINS, 1)
         return next(n for n in range(least, 0, -1) if math.gcd(n, 2 * 3 * 7 * 13) == 1)
 
     def refits(self, y: Floats, origins: Integers) -> Booleans:
-        """A few more rows move a long sample's fit by little, unless they are wild ones."""
+        """A few more rows move a long sample's fit by little, unless they are outliers."""
         changes = np.diff(y[: origins[-1]], axis=0, prepend=y[:1])
         seen = (changes**2).cumsum(axis=0) + 1e-130  # so that a constant series has a ratio of 1
         due, last = origins <= _LONG_SAMPLE, origins[0]

@@ -101,7 +101,7 @@ class LeastSquaresVARX(_ClosedForm):
         # Constant or repeated series would make every order's Σ̂ singular, so they are not scored.
         scored = _whitened(targets)
         n, rank = scored.shape
-        price = rank * (2 if self.criterion == "aic" else np.log(n)) / n
+        penalty = rank * (2 if self.criterion == "aic" else np.log(n)) / n
         lag, exogenous = layout.lag[0], layout.is_exogenous[0]
 
         best, columns = 0.0, np.empty(0, dtype=np.intp)  # order zero scores log|I| = 0
@@ -111,7 +111,7 @@ class LeastSquaresVARX(_ClosedForm):
                 if 0 < (q := len(trial)) <= n - 1 - rank:
                     rest = _triangle(predictors[:, trial], scored)[q:, q:]
                     variances = np.diag(rest) ** 2
-                    score = np.log(np.maximum(variances, _EXACT)).sum() + price * q
+                    score = np.log(np.maximum(variances, _EXACT)).sum() + penalty * q
                     if variances.min() > _EXACT and score < best:
                         best, columns = score, trial
 

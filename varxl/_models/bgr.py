@@ -11,9 +11,9 @@ from varxl._data.dataset import Dataset
 from varxl._data.design import Design, Sample
 from varxl._data.layout import random_walk
 from varxl._data.moments import centre
-from varxl._driver.chooser import Chooser
 from varxl._driver.family import Family, Fits
 from varxl._driver.selection import Selection
+from varxl._driver.selection_rule import SelectionRule
 from varxl._driver.threads import count_threads
 from varxl._models.jobs import Setup
 from varxl._models.regression import Regression, make_layout
@@ -82,7 +82,7 @@ class BGR(Regression):
             size,
             1,
             self.standardize,
-            Chooser(self.selection),
+            SelectionRule(self.selection),
             n_jobs=self.n_jobs,
         )
 

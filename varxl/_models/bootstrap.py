@@ -16,7 +16,7 @@ from varxl._common import Booleans, Floats
 from varxl._data.design import Design, lags_at
 from varxl._data.moments import centre
 from varxl._driver.blas import blas_threads
-from varxl._driver.rolling import Driver, Tally
+from varxl._driver.rolling import Driver, FitLog
 from varxl._process.process import Process
 from varxl._results.estimate import Estimate
 from varxl._results.responses import Bootstrap, Parameters
@@ -44,21 +44,21 @@ def bootstrap(
         spent = 1 + np.minimum((allowed & centred.any(axis=0)).sum(axis=1), rank)
         is_unshrunk = fitted.spent > spent.mean() - 0.5
         if spent.max() <= _MOST_SPENT * len(rows) or (is_unshrunk and spent.max() < len(rows) - 1):
-            free = len(rows) - spent
-            estimate, intercept, shocks = _least_squares(predictors, targets, allowed, free)
+            df_resid = len(rows) - spent
+            estimate, intercept, shocks = _least_squares(predictors, targets, allowed, df_resid)
             truth, process = estimate, Process(design.layout, estimate.coef, intercept)
-            draw = partial(_rebuilt, design, process, allowed, free)
+            draw = partial(_rebuilt, design, process, allowed, df_resid)
         else:
-            free = len(rows) - fitted.spent
-            if free < 2:
+            df_resid = len(rows) - fitted.spent
+            if df_resid < 2:
                 raise ValueError(
                     "the fit leaves no residuals to resample; raise lam, or use fewer lags"
                 )
-            probes, notes = _probes(centred)
-            shocks = centre(fitted.residuals)[0] * np.sqrt(len(rows) / free)
+            nodewise, notes = _nodewise_residuals(centred)
+            shocks = centre(fitted.residuals)[0] * np.sqrt(len(rows) / df_resid)
             truth = Parameters(fitted.scaled.coef, fitted.covariance)
-            estimate = truth._replace(coef=truth.coef + allowed * (fitted.residuals.T @ probes))
-            draw = partial(_refitted, driver, weights, fitted, probes, free)
+            estimate = truth._replace(coef=truth.coef + allowed * (fitted.residuals.T @ nodewise))
+            draw = partial(_refitted, driver, weights, fitted, nodewise, df_resid)
 
     picks = np.random.default_rng(seed).integers(len(rows), size=(n_draws, len(rows)))
     results = Parallel()(
@@ -70,51 +70,59 @@ def bootstrap(
 
 
 def _least_squares(
-    predictors: Floats, targets: Floats, allowed: Booleans, free: Floats
+    predictors: Floats, targets: Floats, allowed: Booleans, df_resid: Floats
 ) -> tuple[Parameters, Floats, Floats]:
     """Also the intercept, and the residuals scaled up to the size of the shocks."""
     (predictors, predictor_mean), (targets, target_mean) = centre(predictors), centre(targets)
     coef = least_squares(predictors, targets, allowed)
-    shocks = (targets - predictors @ coef.T) * np.sqrt(len(targets) / free)
+    shocks = (targets - predictors @ coef.T) * np.sqrt(len(targets) / df_resid)
     parameters = Parameters(coef, shocks.T @ shocks / len(shocks))
     return parameters, target_mean - coef @ predictor_mean, shocks
 
 
 def _rebuilt(
-    design: Design, process: Process, allowed: Booleans, free: Floats, shocks: Floats
+    design: Design, process: Process, allowed: Booleans, df_resid: Floats, shocks: Floats
 ) -> _Drawn:
     """For (draws, n, k) shocks, with x held fixed."""
     origins = np.arange(len(design.data) - shocks.shape[1], len(design.data))
     draws = []
     with blas_threads(1):
         for values in process.extend(design.values, origins[0], shocks):
-            lags, targets = lags_at(values, design.layout, origins), values[origins, : len(free)]
-            draws.append(_least_squares(lags, targets, allowed, free)[0])
+            lags, targets = (
+                lags_at(values, design.layout, origins),
+                values[origins, : len(df_resid)],
+            )
+            draws.append(_least_squares(lags, targets, allowed, df_resid)[0])
     return draws, []
 
 
-def _probes(predictors: Floats) -> tuple[Floats, list[Warning]]:
-    """(n, d) columns that each see one predictor whole, and as little as may be of the rest."""
+def _nodewise_residuals(predictors: Floats) -> tuple[Floats, list[Warning]]:
+    """The (n, d) nodewise lasso residuals, each scaled to a unit product with its predictor."""
     columns, norms = unit_columns(predictors)
     d = len(norms)
     others, notes = scaled_lasso(columns, columns, np.where(np.eye(d), np.inf, 1.0), d / 10)
-    rest = columns - columns @ others.T
-    overlap = (rest * columns).sum(axis=0)
-    return rest / np.where(overlap > 0, overlap * norms, np.inf), notes
+    residuals = columns - columns @ others.T
+    overlap = (residuals * columns).sum(axis=0)
+    return residuals / np.where(overlap > 0, overlap * norms, np.inf), notes
 
 
 def _refitted(
-    driver: Driver, weights: Floats, fitted: Estimate, probes: Floats, free: float, shocks: Floats
+    driver: Driver,
+    weights: Floats,
+    fitted: Estimate,
+    nodewise: Floats,
+    df_resid: float,
+    shocks: Floats,
 ) -> _Drawn:
     """For (draws, n, k) shocks, with all the predictors held fixed."""
-    design, family, tally, draws = fitted.design, driver.family, Tally(), []
+    design, family, log, draws = fitted.design, driver.family, FitLog(), []
     rows = design.sample(len(design.data)).rows
     for own in shocks:
         targets = design.targets.copy()
         targets[rows] += own - fitted.residuals
-        fits = replace(driver, design=design.with_targets(targets), tally=tally).fit_blend(weights)
+        fits = replace(driver, design=design.with_targets(targets), log=log).fit_blend(weights)
         coef = family.scaled_coef(design, fits.deviation[0])
         residuals = targets[rows] - fits.intercept[0] - design.predictors[rows] @ coef.T
-        correction = family.allowed * (residuals.T @ probes)
-        draws.append(Parameters(coef + correction, residuals.T @ residuals / free))
-    return draws, tally.warnings
+        correction = family.allowed * (residuals.T @ nodewise)
+        draws.append(Parameters(coef + correction, residuals.T @ residuals / df_resid))
+    return draws, log.warnings

@@ -12,16 +12,16 @@ from varxl._data.dataset import Dataset
 from varxl._data.design import Design
 from varxl._data.layout import Layout, lag_depth
 from varxl._driver.blas import blas_threads
-from varxl._driver.chooser import Chooser
 from varxl._driver.family import Family
-from varxl._driver.rolling import Choice, Driver
-from varxl._driver.split import Needs
+from varxl._driver.rolling import Driver, Validation
+from varxl._driver.selection_rule import SelectionRule
+from varxl._driver.split import RowsNeeded
 from varxl._driver.threads import count_threads
 from varxl._memory import check_memory
 from varxl._penalties.solvers import is_wide
 from varxl._process.process import Process
 from varxl._results.estimate import Estimate
-from varxl._results.outcome import Tuning
+from varxl._results.tuning import Tuning
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,14 @@ class Setup:
     n_candidates: int = 1
     n_paths: int = 1
     standardize: bool | None = None  # None: the scale makes no difference
-    chooser: Chooser = Chooser()  # noqa: RUF009, it is frozen
+    rule: SelectionRule = SelectionRule()  # noqa: RUF009, it is frozen
     window: int | None = None
     n_jobs: int | None = 1
 
-    def needs(self, horizon: int, lead: int, evaluates: bool, validates: bool = True) -> Needs:
+    def needs(self, horizon: int, lead: int, evaluates: bool, validates: bool = True) -> RowsNeeded:
         """What the job asks of the rows."""
-        chooser = self.chooser if validates and self.n_candidates > 1 else None
-        return Needs(lag_depth(self.layout), lead, horizon, chooser, evaluates)
+        rule = self.rule if validates and self.n_candidates > 1 else None
+        return RowsNeeded(lag_depth(self.layout), lead, horizon, rule, evaluates)
 
 
 class Job(NamedTuple):
@@ -70,7 +70,7 @@ def make_job(
     layout = setup.layout
     if iterated and layout.shape[1] > layout.k * layout.p:
         raise ValueError("an iterated backtest would need future x; drop x, or forecast directly")
-    if iterated and not setup.chooser.rolls:
+    if iterated and not setup.rule.rolls:
         raise ValueError("leave_one_out scores single rows, not recursions; use scheme='rolling'")
     needs = setup.needs(horizon, 1 if iterated else horizon, evaluates, validates)
     t1, t2 = needs.split(len(data), t1, t2)
@@ -86,7 +86,7 @@ def make_job(
     with blas_threads(1):
         design = Design(data, layout, scale, horizon, iterated, setup.window)
         family = setup.family(design, t2)
-    return Job(Driver(design, family, setup.chooser, threads), t1, t2)
+    return Job(Driver(design, family, setup.rule, threads), t1, t2)
 
 
 def estimate(driver: Driver, weights: Floats) -> Estimate:
@@ -103,7 +103,7 @@ def estimate(driver: Driver, weights: Floats) -> Estimate:
     )
 
 
-def tuning_of(model: object, driver: Driver, choice: Choice) -> Tuning:
+def tuning_of(model: object, driver: Driver, choice: Validation) -> Tuning:
     """What was chosen, with labels. Call it after the last fit, so that `converged` is whole."""
     design, table, target = driver.design, choice.table, driver.family.target
     names, labels = design.data.y_names, list(design.layout.labels)
@@ -114,7 +114,7 @@ def tuning_of(model: object, driver: Driver, choice: Choice) -> Tuning:
         None if choice.errors is None else table.dropna(subset="loss"),
         table.iloc[choice.chosen],
         None if target is None else pd.DataFrame(target.copy(), names, labels),
-        not driver.tally.failed,
+        not driver.log.failed,
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from varxl._common import Floats
 from varxl._data.dataset import Dataset, Table
 from varxl._results.intervals import Interval
-from varxl._results.outcome import Tuning
+from varxl._results.tuning import Tuning
 
 
 class Request(NamedTuple):
@@ -23,7 +23,7 @@ class Request(NamedTuple):
     level: float = 0.9
 
 
-class Record(NamedTuple):
+class RollingForecasts(NamedTuple):
     """A model's forecasts from each origin from `t2` on, as a backtest needs them."""
 
     t1: int
@@ -71,7 +71,7 @@ class Model(ABC):
         """Check and align the tables, as far as this model needs."""
 
     @abstractmethod
-    def _record(self, data: Dataset, request: Request) -> Record:
+    def _rolling_forecasts(self, data: Dataset, request: Request) -> RollingForecasts:
         """Forecast from each evaluation origin, with nothing that comes after it."""
 
 
@@ -80,6 +80,6 @@ def read_tables(model: Model, y: Table, x: "Table | None") -> Dataset:
     return model._read(y, x)
 
 
-def track_record(model: Model, data: Dataset, request: Request) -> Record:
+def rolling_forecasts(model: Model, data: Dataset, request: Request) -> RollingForecasts:
     """Run a model through its evaluation origins."""
-    return model._record(data, request)
+    return model._rolling_forecasts(data, request)

@@ -10,7 +10,7 @@ from varxl._data.dataset import Dataset
 from varxl._data.design import MIN_TRAINING_ROWS, Design, Sample
 from varxl._data.periods import main_period
 from varxl._driver.family import Fits
-from varxl._driver.rolling import Choice, Driver, Tally
+from varxl._driver.rolling import Driver, FitLog, Validation
 from varxl._models.bootstrap import bootstrap
 from varxl._models.jobs import Setup, make_job
 from varxl._models.model import Request
@@ -31,7 +31,7 @@ class Rerun:
     """A `Fit`'s `Refits`: it builds the driver again from the description and the data."""
 
     setup: Setup
-    choice: Choice
+    choice: Validation
     fitted: Estimate
 
     def past_errors(self, steps: int) -> tuple[Floats, list[Warning]]:
@@ -45,7 +45,7 @@ class Rerun:
     ) -> tuple[Floats, list[Warning]]:
         """λ is validated again, since the loss has no 1/n and a shorter sample wants another."""
         design = self.fitted.design
-        if not self.setup.chooser.rolls:
+        if not self.setup.rule.rolls:
             raise ValueError("leave_one_out cannot tune a window; fit with scheme='rolling'")
         setup = replace(self.setup, window=rows - design.depth)
         driver, t1, t2 = make_job(setup, design.data, 1)
@@ -61,7 +61,7 @@ class Rerun:
             return statistic(process, targets - fitted)
 
         samples = [design.sample(int(origin)) for origin in origins]
-        return np.array(driver.roll(samples, choice.chosen, read, "windows")), driver.tally.warnings
+        return np.array(driver.roll(samples, choice.chosen, read, "windows")), driver.log.warnings
 
     def stored(self) -> StoredRefits:
         """The errors for one step, for as many as refits can give, and for as many as any can."""
@@ -93,14 +93,14 @@ def _samples(design: Design, steps: int) -> list[Sample]:
 
 
 def past_errors(
-    driver: Driver, choice: Choice, final: Estimate, steps: int
+    driver: Driver, choice: Validation, final: Estimate, steps: int
 ) -> tuple[Floats, list[Warning]]:
     """Errors of shape (origins, steps, k) in the user's units, over the later half of the rows.
 
     Each comes from a refit on the rows before its origin. If the rows are too few for that, the
     final fit stands in, with a warning. A direct fit has one step: its own horizon.
     """
-    design, driver = driver.design, replace(driver, tally=Tally())
+    design, driver = driver.design, replace(driver, log=FitLog())
     rows, reach = len(design.data), design.horizon + steps - 1
     chosen, notes = choice.chosen, list[Warning]()
 
@@ -139,11 +139,11 @@ def past_errors(
     errors = np.full((rows, steps, design.layout.k), np.nan)
     for sample, path in zip(samples, found, strict=True):
         errors[sample.origin, : len(path)] = path * design.y_scale
-    return errors, [*notes, *driver.tally.warnings]
+    return errors, [*notes, *driver.log.warnings]
 
 
 def backtest_bounds(
-    setup: Setup, data: Dataset, request: Request, choice: Choice, forecasts: Floats
+    setup: Setup, data: Dataset, request: Request, choice: Validation, forecasts: Floats
 ) -> tuple[Floats, list[Warning]]:
     """The (2, n, k) bounds on a backtest's forecasts, each from the errors known at its origin."""
     horizon, t1, t2, iterated, _, level = request
@@ -172,4 +172,4 @@ def backtest_bounds(
                 forecasts[row : row + 1], known, main_period(data.calendar), horizon
             )
             bounds[:, row] = np.vstack(spread.bounds(level))
-    return bounds, driver.tally.warnings
+    return bounds, driver.log.warnings

@@ -1,23 +1,21 @@
 """Models that are one regression on lags, tuned anew for each horizon."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from varxl._common import Floats, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table, make_dataset
 from varxl._data.layout import Layout
 from varxl._data.periods import main_period
-from varxl._driver.threads import progress
+from varxl._driver.threads import map_workers
 from varxl._memory import check_memory
 from varxl._models.jobs import Setup, chosen_lam, estimate, make_job, tuning_of
-from varxl._models.model import Model, Record, Request
+from varxl._models.model import Model, Request, RollingForecasts
 from varxl._models.refits import Rerun, backtest_bounds, past_errors
 from varxl._results.fit import Fit
 from varxl._results.intervals import Interval, make_interval
@@ -59,7 +57,7 @@ class Regression(Model):
         driver, t1, t2 = make_job(setup, data, horizon)
         choice = driver.validate(t1, t2)
         fitted = estimate(driver, choice.weights)
-        warn([*data.notes, *driver.tally.warnings])
+        warn([*data.notes, *driver.log.warnings])
         rerun = Rerun(setup, choice._replace(errors=None), fitted)
         return Fit(tuning_of(self, driver, choice), fitted, rerun)
 
@@ -111,7 +109,7 @@ class Regression(Model):
     def _read(self, y: Table, x: "Table | None") -> Dataset:
         return make_dataset(y, x)
 
-    def _record(self, data: Dataset, request: Request) -> Record:
+    def _rolling_forecasts(self, data: Dataset, request: Request) -> RollingForecasts:
         horizon, t1, t2, iterated, keep_coef, _ = request
         setup = self._setup(data)
         driver, t1, t2 = make_job(setup, data, horizon, t1, t2, evaluates=True, iterated=iterated)
@@ -121,23 +119,23 @@ class Regression(Model):
             check_memory(16 * len(dates) * k * d, "Leave keep_coef off, or start later.")
         choice = driver.validate(t1, t2)
         evaluation = driver.evaluate(choice, t1, t2, keep_coef)
-        tuning, tally = tuning_of(self, driver, choice), driver.tally
+        tuning, log = tuning_of(self, driver, choice), driver.log
         if evaluation.weights is not None:
             lams = [chosen_lam(choice.table, each, data.y_names) for each in evaluation.weights]
-            per_series = setup.chooser.selection.per_series
+            per_series = setup.rule.selection.per_series
             tuning = replace(tuning, lam=_by_date(lams, dates, data.y_names, per_series))
         forecasts = evaluation.forecasts * driver.design.y_scale
         lighter = choice._replace(errors=None)
-        return Record(
+        return RollingForecasts(
             t1,
             t2,
             forecasts,
             tuning,
             float(evaluation.sparsity.mean()),
-            tally.gap,
-            tally.iterations,
+            log.gap,
+            log.iterations,
             evaluation.coef,
-            tally.warnings,
+            log.warnings,
             partial(
                 backtest_bounds,
                 setup,
@@ -182,14 +180,8 @@ def _direct(
     setup = model._setup(data)
     setup.needs(steps, steps, evaluates=False).split(len(data), None, None)
     future = data.future_x(x_future, steps * setup.layout.contemporaneous)
-    with progress(steps, "horizons") as advance:
-
-        def tasks() -> Iterator[Any]:  # joblib asks for each as a worker becomes free
-            for horizon in range(1, steps + 1):
-                yield delayed(_forecast_one)(setup, data, horizon, future, with_errors)
-                advance()
-
-        results = Parallel()(tasks())
+    work = partial(_forecast_one, setup, data, future=future, with_errors=with_errors)
+    results = map_workers(work, range(1, steps + 1), "horizons")
     warn([*data.notes, *(note for result in results for note in result.notes)])
     values = np.array([result.values for result in results])
     return data.frame(values, data.calendar.ahead(steps)), results
@@ -201,7 +193,7 @@ def _forecast_one(
     driver, t1, t2 = make_job(setup, data, horizon)
     choice = driver.validate(t1, t2)
     fitted = estimate(driver, choice.weights)
-    values, notes = fitted.ahead(data, future, 1)[0], driver.tally.warnings
+    values, notes = fitted.ahead(data, future, 1)[0], driver.log.warnings
     if not with_errors:
         return _Step(values, np.empty(0), "", notes)
     errors, more = past_errors(driver, choice, fitted, 1)

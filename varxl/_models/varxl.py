@@ -11,10 +11,10 @@ from varxl._common import Floats, check_count, check_flag, check_number, warn
 from varxl._data.dataset import Dataset, Table, make_dataset
 from varxl._data.design import MIN_TRAINING_ROWS, Design
 from varxl._data.layout import Layout, columns_named, spread
-from varxl._driver.chooser import Chooser
 from varxl._driver.penalized import Options, PenalizedFamily
 from varxl._driver.rolling import share_of_zeros
 from varxl._driver.selection import Selection
+from varxl._driver.selection_rule import SelectionRule
 from varxl._driver.threads import count_threads
 from varxl._models.jobs import Setup, make_job
 from varxl._models.regression import Regression, check_lags, make_layout
@@ -117,7 +117,7 @@ class VARXL(Regression):
             raise TypeError(f"selection must be a varxl.Selection, not {selection!r}")
         if self.window is not None:
             check_count("window", self.window, MIN_TRAINING_ROWS)
-            if not Chooser(selection).rolls:
+            if not SelectionRule(selection).rolls:
                 raise ValueError(
                     "leave_one_out uses all the other rows, so it cannot have a window"
                 )
@@ -174,8 +174,8 @@ class VARXL(Regression):
             iterations=fits.iterations,
         )
         coef = driver.family.user_coef(design, fits.deviation, out=fits.deviation)
-        intercept, converged = fits.intercept * design.y_scale, not driver.tally.failed
-        warn([*data.notes, *driver.tally.warnings])
+        intercept, converged = fits.intercept * design.y_scale, not driver.log.failed
+        warn([*data.notes, *driver.log.warnings])
         return Path(table, coef, intercept, converged, design.layout, data.y_names)
 
     @property
@@ -200,7 +200,7 @@ class VARXL(Regression):
             self._n_candidates,
             len(self._penalties),
             self.standardize,
-            Chooser(self.selection),
+            SelectionRule(self.selection),
             self.window,
             self.n_jobs,
         )
@@ -221,7 +221,7 @@ class VARXL(Regression):
 
     def _grid(self, lambda_max: float) -> Floats:
         if self.lam is None:
-            return Chooser(self.selection).grid(lambda_max)
+            return SelectionRule(self.selection).grid(lambda_max)
         return np.unique(np.asarray(self.lam, dtype=np.float64))[::-1]
 
     def _options(self, layout: Layout) -> Options:

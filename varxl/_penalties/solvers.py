@@ -10,7 +10,7 @@ from varxl._solvers.problem import Problem, Report, Workspace
 from varxl._solvers.ridge import RidgeMethod
 from varxl._solvers.scales import by_size
 from varxl._solvers.splitting_method import SplittingMethod
-from varxl._solvers.working_set import Memory, Method, solve_screened
+from varxl._solvers.working_set import Method, WarmStart, solve_screened
 
 
 class Solver(ABC):
@@ -175,13 +175,13 @@ class _Follower(Solver):
 
     def __init__(self, solver: _GroupSolver) -> None:
         self._method, self._tree = solver._method, structure_of(solver._grouping).tree
-        self._memory = Memory()
+        self._warm_start = WarmStart()
 
     def solve(
         self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
     ) -> Report:
         return solve_screened(
-            self._method, problem, self._tree, lam, coef, tol, max_iter, self._memory
+            self._method, problem, self._tree, lam, coef, tol, max_iter, self._warm_start
         )
 
 

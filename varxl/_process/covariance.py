@@ -5,7 +5,7 @@ import numpy as np
 from varxl._common import Booleans, Floats
 from varxl._data import robust
 
-_WILD = 5.0
+_OUTLIER = 5.0
 _MOST_ROWS = 2000
 _RECENT_ROWS = 60  # a row this old counts half
 _LEAST_SHRINKAGE = 0.002
@@ -16,14 +16,14 @@ _MOST_EFFORT = 1e7  # about a second's worth of those steps
 def shrunk_covariance(shocks: Floats, weights: Floats) -> Floats:
     """The (k, k) covariance of (T, k) shocks with gaps, under (T,) row weights.
 
-    Recent rows count for more, and wild cells are pulled in. The correlation is the mean of two of
+    Recent rows count for more, and outliers are winsorised. The correlation is the mean of two of
     Ledoit and Wolf's estimates: the linear one is steadier, and the nonlinear one spares series
     that nearly repeat each other. It is positive definite, but for series with no shocks at all.
     """
     shocks, weights = shocks[-_MOST_ROWS:], weights[-_MOST_ROWS:]
-    size = 1.25 * robust.usual_size(shocks)
+    size = 1.25 * robust.robust_scale(shocks)
     scaled = (shocks / np.where(size > 0, size, np.nan) * np.sqrt(weights)[:, None]).clip(
-        -_WILD, _WILD
+        -_OUTLIER, _OUTLIER
     )
     recency = 1 / (1 + np.arange(len(shocks))[::-1] / _RECENT_ROWS)
     known, scaled = ~np.isnan(scaled), np.nan_to_num(scaled) * np.sqrt(recency)[:, None]

@@ -39,7 +39,7 @@ class Dynamics:
             product += self.cross[:, (lag - 1) * k : lag * k] @ moves
         return product
 
-    def imprints(self, series: Integers) -> Floats:
+    def shock_loadings(self, series: Integers) -> Floats:
         """What one unit in each of g series adds to the shocks from its row on: (L + 1, k, g)."""
         k, columns = len(self.own), np.arange(len(series))
         marks = np.zeros((self.depth + 1, k, len(series)))

@@ -22,7 +22,7 @@ _MOST_CELLS = 1000  # unknown, within one depth of rows; beyond it, series are f
 _SINGULAR = 1e-7
 
 
-class Loose(NamedTuple):
+class RaggedEdge(NamedTuple):
     """The u unknown cells of the last rows, and a (u, u) root of their covariance."""
 
     rows: Integers  # negative: counted from the end
@@ -35,7 +35,7 @@ class Filling(NamedTuple):
 
     shifts: Floats  # (T, k, n)
     variances: Floats  # (T, k)
-    loose: Loose
+    edge: RaggedEdge
 
 
 class Past(NamedTuple):
@@ -50,8 +50,8 @@ class Past(NamedTuple):
         shifts, variances = np.zeros(shocks.shape), np.zeros(self.unknown.shape)
         ends = [self._fill_group(group, shocks, shifts, variances) for group in self._groups()]
         rows, series, roots = zip(*ends, strict=True)
-        loose = Loose(np.concatenate(rows), np.concatenate(series), block_diag(*roots))
-        return Filling(shifts, variances, loose)
+        edge = RaggedEdge(np.concatenate(rows), np.concatenate(series), block_diag(*roots))
+        return Filling(shifts, variances, edge)
 
     def _blocks(self) -> Iterator[tuple[int, int]]:
         """Runs of rows so long that a cell shares equations only with the neighbouring runs."""
@@ -68,14 +68,14 @@ class Past(NamedTuple):
 
     def _fill_group(
         self, group: Integers, shocks: Floats, shifts: Floats, variances: Floats
-    ) -> Loose:
+    ) -> RaggedEdge:
         """Least squares in the whitened shocks, whose normal equations are block tridiagonal."""
         total, depth = len(self.unknown), self.dynamics.depth
         seen = np.union1d(group, np.flatnonzero(~self.unknown.any(axis=0)))
         root = np.linalg.cholesky(self.covariance[np.ix_(seen, seen)])
         whiten = solve_triangular(root, np.eye(len(seen)), lower=True)
         marks = np.zeros((len(group), depth + 2, len(seen)))  # the last lag is a blank
-        marks[:, :-1] = (whiten @ self.dynamics.imprints(group)[:, seen]).transpose(2, 0, 1)
+        marks[:, :-1] = (whiten @ self.dynamics.shock_loadings(group)[:, seen]).transpose(2, 0, 1)
 
         passes: list[_Block] = []
         earlier, earlier_stop = np.empty((0, 0)), -1
@@ -110,9 +110,9 @@ class Past(NamedTuple):
             variances[block.rows, block.series] = np.diag(block.covariance)
             later = block
         if earlier_stop < total:
-            return Loose(np.empty(0, np.intp), np.empty(0, np.intp), np.empty((0, 0)))
+            return RaggedEdge(np.empty(0, np.intp), np.empty(0, np.intp), np.empty((0, 0)))
         last = passes[-1]
-        return Loose(last.rows - total, last.series, lower_root(last.covariance))
+        return RaggedEdge(last.rows - total, last.series, lower_root(last.covariance))
 
 
 class _Block(NamedTuple):
@@ -137,7 +137,7 @@ class Future:
     dynamics: Dynamics
     root: Floats  # (k, k): of the shocks' covariance
     steps: int
-    loose: Loose | None = None
+    edge: RaggedEdge | None = None
     fixed: Floats | None = None
 
     @cached_property
@@ -148,7 +148,7 @@ class Future:
     @cached_property
     def variance(self) -> Floats:
         """Of each of the (steps, k) cells."""
-        free = self.shock_variance + (self._echoes**2).sum(axis=2)
+        free = self.shock_variance + (self._edge_responses**2).sum(axis=2)
         if self.fixed is None:
             return free
         left = free - (self._errors(self.fixed) ** 2).sum(axis=2)
@@ -165,7 +165,9 @@ class Future:
         check_memory(32 * len(steps) * self.steps * k, "Give fewer cells, or ask for fewer steps.")
         lags = steps[:, None] - np.arange(self.steps)
         by_shock = self._responses[lags.clip(0), series[:, None]] * (lags >= 0)[..., None]
-        loadings = np.hstack([by_shock.reshape(len(steps), -1), self._echoes[steps, series]])
+        loadings = np.hstack(
+            [by_shock.reshape(len(steps), -1), self._edge_responses[steps, series]]
+        )
         size = np.linalg.norm(loadings, axis=1)
         size[size == 0] = 1
         wanted = deviations[steps, series] / size
@@ -180,12 +182,12 @@ class Future:
         fixed, normals = right[kept].T, along / singular[kept]
         mean = self._errors(fixed @ normals[:, None])[..., 0]
         rest = replace(self, fixed=fixed)
-        rest.__dict__.update(_responses=self._responses, _echoes=self._echoes)
+        rest.__dict__.update(_responses=self._responses, _edge_responses=self._edge_responses)
         return rest, mean, float(normals @ normals)
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
         """Errors of shape (n_draws, steps, k), about their mean."""
-        size = self.steps * len(self.root) + self._echoes.shape[2]
+        size = self.steps * len(self.root) + self._edge_responses.shape[2]
         normals = rng.standard_normal((size, n_draws))
         if self.fixed is not None:
             normals -= self.fixed @ (self.fixed.T @ normals)
@@ -200,16 +202,16 @@ class Future:
         return self.dynamics.carry(moves)
 
     @cached_property
-    def _echoes(self) -> Floats:
+    def _edge_responses(self) -> Floats:
         """The (steps, k, u) responses to the unknown cells of the last rows."""
         depth, k = self.dynamics.depth, len(self.root)
-        if self.loose is None or not depth:
+        if self.edge is None or not depth:
             return np.zeros((self.steps, k, 0))
-        moves = np.zeros((depth + self.steps, k, len(self.loose.rows)))
-        moves[depth + self.loose.rows, self.loose.series] = self.loose.root
+        moves = np.zeros((depth + self.steps, k, len(self.edge.rows)))
+        moves[depth + self.edge.rows, self.edge.series] = self.edge.root
         return self.dynamics.carry(moves, depth)[depth:]
 
     def _errors(self, normals: Floats) -> Floats:
         split = self.steps * len(self.root)
         shocks = self.root @ normals[:split].reshape(self.steps, len(self.root), normals.shape[1])
-        return self.dynamics.carry(shocks) + self._echoes @ normals[split:]
+        return self.dynamics.carry(shocks) + self._edge_responses @ normals[split:]

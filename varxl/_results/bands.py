@@ -1,8 +1,8 @@
 """How large a forecast's errors will be, judged from how large they were.
 
 A half-width is a product: the usual error of that series and step, the season's factor, recent
-volatility, and a quantile that all series share. Each part is estimated with wild errors pulled
-in, and the quantile of what is left restores their due share.
+volatility, and a quantile that all series share. Each part is estimated with outliers
+winsorised, and the quantile of what is left restores their due share.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from varxl._data import robust
 from varxl._results.volatility import Cycle, find_cycle, pooled, track, trust_in
 
 _SCORES = np.array([0.0, 0.3, 0.674, 1.0, 1.282, 1.645, 1.96, 2.326, 2.576, 3.0])
-_TAIL_DEGREES, _TAIL_MEAN_SIZE = 8, 0.8839  # the prior shape: Student's law, and its mean |t|
+_TAIL_DEGREES, _TAIL_MEAN_SIZE = 8, 0.8839  # the prior shape: a t distribution, and its mean |t|
 _TRUST_DECAY = 0.95  # in recent volatility, at each further step
 _FEWEST_ERRORS = 3
 
@@ -96,13 +96,15 @@ def fit_bands(
     if cycle:
         errors = errors / cycle.ahead(first_row + np.arange(n), steps)
 
-    usual = robust.usual_size(errors[:, 0])
+    usual = robust.robust_scale(errors[:, 0])
     recent = track(errors[: n - lead + 1, 0], usual)
     known_then = pooled(recent[(np.arange(n) - lead + 1).clip(0)], usual > 0)
     trust = trust_in(known_then, errors[:, 0], usual)
     calm = np.abs(errors) / _volatility(known_then, trust, steps)
-    size = _smoothed(robust.usual_size(calm), counts, robust.usual_size(firsts))
-    widened = size * (1 + 1.5 / np.maximum(counts, 1))  # about as Student's law widens the normal
+    size = _smoothed(robust.robust_scale(calm), counts, robust.robust_scale(firsts))
+    widened = size * (
+        1 + 1.5 / np.maximum(counts, 1)
+    )  # about as the t distribution widens the normal
     ratios = _ratios(calm / np.where(size > 0, size, np.nan))
     return Bands(widened, _growth(size), ratios, usual, recent[-1], trust, cycle, origin + lead - 1)
 

@@ -15,7 +15,7 @@ FEWEST_RESIDUALS = 30
 _VOLATILITY_LAGS = 4
 _NEAR_UNIT_ROOT = 0.99
 _FINDINGS = {
-    "autocorrelation": "The errors of {} can be foretold from their own past. Try more lags or a "
+    "autocorrelation": "The errors of {} can be predicted from their own past. Try more lags or a "
     "smaller λ, and take out any season.",
     "volatility": "The errors of {} are larger at some times than at others, so response bands may "
     "be too narrow. Logs or a later start may help.",

@@ -20,17 +20,17 @@ from varxl._process.shocks import lower_root
 from varxl._results.analyses import Analyses, Refits
 from varxl._results.estimate import Estimate
 from varxl._results.intervals import Interval, make_interval
-from varxl._results.outcome import Outcome, Tuning
 from varxl._results.scenarios import given_values, naming_contradictions
-from varxl._results.spreads import Outlook, PastErrors, surprise
+from varxl._results.spreads import PastErrors, PredictiveDistribution, surprise
 from varxl._results.stored import RECORDS, SavedFit, SavedModel, packed
 from varxl._results.summary import summarize
+from varxl._results.tuning import TunedResult, Tuning
 
 _MOST_STEPS = 100_000
 _DIRECT = ", or use the direct forecast, model.forecast(y, x, steps), which needs no future x"
 
 
-class Fit(Outcome, Analyses):
+class Fit(TunedResult, Analyses):
     """The result of `Model.fit`. Everything is in the user's units, except λ and the losses.
 
     Attributes
@@ -192,7 +192,9 @@ class Fit(Outcome, Analyses):
             return make_interval(forecast, spread, level)
         data, steps, (bands, units) = self._start(y, x), len(forecast), spread.bands
         wanted = self._given(data, given, steps)
-        free = Outlook(forecast.to_numpy(), units * bands.scale(steps), bands, self._future(steps))
+        free = PredictiveDistribution(
+            forecast.to_numpy(), units * bands.scale(steps), bands, self._future(steps)
+        )
         with naming_contradictions(data, steps):
             outlook = free.given(wanted, self._estimate.design.y_scale)
         forecast = data.frame(outlook.centre, forecast.index)

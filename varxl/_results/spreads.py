@@ -123,7 +123,7 @@ class DirectErrors(PastErrors):
         return lower, upper
 
 
-class Paths(Spread):
+class JointSpread(Spread):
     """A spread that joint paths can be drawn from."""
 
     @abstractmethod
@@ -136,7 +136,7 @@ class Paths(Spread):
 
 @dataclass(frozen=True, eq=False)
 class _Undone(Spread):
-    paths: Paths
+    paths: JointSpread
     inverses: Sequence[Inverse]
 
     @property
@@ -154,7 +154,7 @@ class _Undone(Spread):
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook(Paths):
+class PredictiveDistribution(JointSpread):
     """Each cell has the size and shape that past errors gave; the process ties them together."""
 
     centre: Floats
@@ -176,7 +176,7 @@ class Outlook(Paths):
         scores = self.future.draw(n_draws, rng) * _inverse(np.sqrt(self.future.variance))
         return self.centre + self.size * self.bands.quantile(scores)
 
-    def given(self, values: Floats, units: Floats | None = None) -> "Outlook":
+    def given(self, values: Floats, units: Floats | None = None) -> "PredictiveDistribution":
         """Condition on (steps, k) values, where NaN is free.
 
         `units` are those of the process. Without them, its deviation in each cell is taken to be
@@ -195,7 +195,7 @@ class Outlook(Paths):
         distance *= float(np.mean(((own * scale * _inverse(seen)) ** 2)[is_given]))
         centre = np.where(is_given, values, self.centre + shift * scale)
         size = np.where(is_given, 0, self.size * np.sqrt(future.variance) * _inverse(own))
-        return Outlook(centre, size, self.bands, future, distance)
+        return PredictiveDistribution(centre, size, self.bands, future, distance)
 
 
 def undo(inverses: Sequence[Inverse], paths: Floats) -> Floats:

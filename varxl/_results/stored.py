@@ -13,7 +13,7 @@ from varxl._data.clocks import Counts, Months, Offset
 from varxl._data.dataset import Dataset
 from varxl._data.layout import Layout
 from varxl._process.process import Process
-from varxl._results.outcome import Tuning
+from varxl._results.tuning import Tuning
 
 _NO_MODEL = "{} need refits, and a loaded fit has no model; fit it again for them"
 

@@ -8,7 +8,7 @@ from varxl._data.calendar import show
 from varxl._data.layout import Layout, random_walk
 from varxl._driver.rolling import share_of_zeros
 from varxl._results.estimate import Estimate
-from varxl._results.outcome import Tuning
+from varxl._results.tuning import Tuning
 
 _MOST_ROWS = 40
 _MOST_CANDIDATES = 5

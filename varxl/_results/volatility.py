@@ -8,8 +8,8 @@ from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
 
 _RATE = 1 / 8
-_WILD, _WILDEST = 3, 15  # times the usual error
-_WILD_DECAY = 0.6
+_OUTLIER, _LARGEST = 3, 15  # times the usual error
+_OUTLIER_DECAY = 0.6
 _PRIOR_TRUST, _PRIOR_WEIGHT = 0.8, 10
 _PANEL_SHARE = 0.4
 _FEWEST_CYCLES = 3
@@ -21,14 +21,14 @@ class Cycle:
 
     period: float
     factors: Floats  # (phases, k)
-    memory: Floats  # (k,): the share of a shock's variance that is still there a step later
+    ar_coef: Floats  # (k,): the share of a shock's variance that is still there a step later
 
     def ahead(self, rows: Integers, steps: int) -> Floats:
         """(n, steps, k) factors on the errors of paths whose first targets are these rows."""
         squares = self.factors[_phases(rows[:, None] + np.arange(steps), self.period)] ** 2
-        total, count = np.zeros_like(squares[:, 0]), np.zeros_like(self.memory)
+        total, count = np.zeros_like(squares[:, 0]), np.zeros_like(self.ar_coef)
         for step in range(steps):
-            total, count = self.memory * total + squares[:, step], self.memory * count + 1
+            total, count = self.ar_coef * total + squares[:, step], self.ar_coef * count + 1
             squares[:, step] = total / count
         return np.sqrt(squares)
 
@@ -38,7 +38,7 @@ def find_cycle(shocks: Floats, period: float, errors: Floats) -> Cycle | None:
     sizes = np.abs(shocks)
     if period < 2 or (~np.isnan(sizes)).sum(axis=0).max() < _FEWEST_CYCLES * period:
         return None
-    # Relative to a slow mean, so that one wild year does not pass for a season.
+    # Relative to a slow mean, so that one volatile year does not pass for a season.
     slow = robust.moving_mean(sizes, 1 / max(50, period))
     sizes = np.minimum(sizes / np.where(slow > 0, slow, np.nan), 4)
     sizes = sizes / np.maximum(robust.mean(sizes), 1e-300) - 1
@@ -47,25 +47,25 @@ def find_cycle(shocks: Floats, period: float, errors: Floats) -> Cycle | None:
     panel[np.isnan(sizes).all(axis=1)] = np.nan
     common = _credible_means(panel, phases, round(period))
     own = _credible_means(sizes - common[phases], phases, round(period))
-    first, second = robust.usual_size(errors[:, [0, min(1, errors.shape[1] - 1)]])
-    memory = (second / np.maximum(first, 1e-300)).clip(1, np.sqrt(2)) ** 2 - 1
-    return Cycle(period, np.maximum(1 + common + own, 0.3), memory)
+    first, second = robust.robust_scale(errors[:, [0, min(1, errors.shape[1] - 1)]])
+    ar_coef = (second / np.maximum(first, 1e-300)).clip(1, np.sqrt(2)) ** 2 - 1
+    return Cycle(period, np.maximum(1 + common + own, 0.3), ar_coef)
 
 
 def track(shocks: Floats, usual: Floats, start: Floats | None = None) -> Floats:
     """The excess over the usual volatility, before and after each row of (n, k) shocks.
 
-    The shape is (n + 1, 2, k): a lasting part, and one from wild errors, which is soon forgotten.
+    The shape is (n + 1, 2, k): a lasting part, and one from outliers, which is soon forgotten.
     """
     start = np.zeros((2, len(usual))) if start is None else start
     relative = np.abs(shocks) / np.where(usual > 0, usual, np.nan)
-    others = 1 + robust.mean(np.minimum(relative, _WILD).T - 1)
+    others = 1 + robust.mean(np.minimum(relative, _OUTLIER).T - 1)
     relative = np.where(np.isnan(relative), others[:, None], relative)
-    parts = np.minimum(relative, _WILD) - 1, relative.clip(_WILD, _WILDEST) - _WILD
+    parts = np.minimum(relative, _OUTLIER) - 1, relative.clip(_OUTLIER, _LARGEST) - _OUTLIER
     return np.stack(
         [
             robust.discounted_sums(np.vstack([before, _RATE * part]), decay)
-            for before, part, decay in zip(start, parts, (1 - _RATE, _WILD_DECAY), strict=True)
+            for before, part, decay in zip(start, parts, (1 - _RATE, _OUTLIER_DECAY), strict=True)
         ],
         axis=1,
     )
@@ -79,8 +79,8 @@ def pooled(excess: Floats, moves: Booleans) -> Floats:
 
 
 def trust_in(volatility: Floats, shocks: Floats, usual: Floats) -> float:
-    """How far (n, k) volatilities foretold the next shocks' size: a slope, shrunk to a prior."""
-    sizes = np.minimum(np.abs(shocks) / np.where(usual > 0, usual, np.nan), _WILDEST)
+    """How far (n, k) volatilities predicted the next shocks' size: a slope, shrunk to a prior."""
+    sizes = np.minimum(np.abs(shocks) / np.where(usual > 0, usual, np.nan), _LARGEST)
     excess = np.nan_to_num((volatility - 1) * np.sign(sizes + 1))
     fit = (excess * np.nan_to_num(sizes - robust.mean(sizes))).sum() + _PRIOR_WEIGHT * _PRIOR_TRUST
     return float(np.clip(fit / ((excess**2).sum() + _PRIOR_WEIGHT), 0, _PRIOR_TRUST))

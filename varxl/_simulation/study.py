@@ -1,18 +1,16 @@
 """Monte Carlo studies."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from varxl._common import ConvergenceWarning, VarxlWarning, check_count, warn
-from varxl._driver.threads import progress
-from varxl._evaluation.backtest import Run
+from varxl._driver.threads import map_workers
+from varxl._evaluation.backtest import ScoredBacktest
 from varxl._evaluation.compare import attempt, check_models
 from varxl._models.model import Model, Request
 from varxl._simulation.generate import Simulation
@@ -75,14 +73,8 @@ def study(
     count = check_count("n_replications", n_replications, 1)
     draw = data if callable(data) else partial(scenario, data)
     seeds = np.random.SeedSequence(seed).generate_state(count).tolist()
-    with progress(count, "replications") as advance:
-
-        def tasks() -> Iterator[Any]:  # joblib asks for each as a worker becomes free
-            for own in seeds:
-                yield delayed(_replicate)(dict(models), draw, own, horizon, scale_errors)
-                advance()
-
-        results = Parallel(n_jobs)(tasks())
+    work = partial(_replicate, dict(models), draw, horizon=horizon, scale_errors=scale_errors)
+    results = map_workers(work, seeds, "replications", n_jobs)
     rows, failures = [], dict[str, list[Exception]]()
     for number, outcomes in enumerate(results):
         for name, outcome in zip(models, outcomes, strict=True):
@@ -116,7 +108,7 @@ def _replicate(
     runs = (attempt(model, y, x, Request(horizon), scale_errors) for model in models.values())
     return [
         (run.test.msfe, run.test.relative_msfe, run.test.sparsity, run.test.converged)
-        if isinstance(run, Run)
+        if isinstance(run, ScoredBacktest)
         else run
         for run in runs
     ]

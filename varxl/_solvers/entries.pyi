@@ -3,7 +3,7 @@ from varxl._solvers.tree import GroupTree
 
 class Entries:
     slope: Floats
-    witness: Floats
+    dual_point: Floats
     shift: Floats
     def __init__(self, tree: GroupTree, lam: float, diagonal: Floats) -> None: ...
     def read(self, corr: Floats, base: Floats, scales: Floats) -> tuple[Floats, float, float]: ...

@@ -19,7 +19,7 @@ cdef struct Sums:
 
 cdef hot read_run(
     Py_ssize_t n, const double* corr, const double* shift, const double* bound, double ridge,
-    double scale, double* slope, double* witness, Sums* sums,
+    double scale, double* slope, double* dual_point, Sums* sums,
 ) noexcept nogil:
     """`Entries.read` for a run of entries in one group."""
     cdef double squares = 0, missed = 0, paid = 0, inverse = 1 / ridge if ridge > 0 else 0, s, w
@@ -27,9 +27,9 @@ cdef hot read_run(
     for i in range(n):
         slope[i] = corr[i] - clip(corr[i], bound[i])
     for i in range(n):
-        witness[i] = ridge * corr[i] - shift[i]
+        dual_point[i] = ridge * corr[i] - shift[i]
     for i in range(n):
-        s, w = slope[i], witness[i]
+        s, w = slope[i], dual_point[i]
         squares += s * s
         missed += (w - scale * s) * (w - scale * s)
         paid += 0.5 * w * (w * inverse - corr[i]) + bound[i] * fabs(w)
@@ -39,14 +39,14 @@ cdef hot read_run(
 
 
 cdef hot aim_run(
-    Py_ssize_t n, const double* corr, const double* witness, const double* slope,
+    Py_ssize_t n, const double* corr, const double* dual_point, const double* slope,
     const double* bound, double lack, double gain, double before, double scale, double* shift,
 ) noexcept nogil:
     """`Entries.aim` for such a run."""
     cdef Py_ssize_t i
     for i in range(n):
         shift[i] = lack * corr[i] + scale * clip(
-            corr[i] + gain * (witness[i] - before * slope[i]), bound[i]
+            corr[i] + gain * (dual_point[i] - before * slope[i]), bound[i]
         )
 
 
@@ -66,15 +66,15 @@ cdef class Entries:
     """For a tree of disjoint groups, at one λ.
 
     A ridge at the scales `base`, whose response has gained Z · shift, has the negative gradient
-    `corr` and the solution base · corr − shift. That is the witness. The coefficients are
+    `corr` and the solution base · corr − shift. That is the dual point. The coefficients are
     scales · slope, where the slope is what the lasso term leaves of `corr`. The two agree once the
     shift is right.
     """
 
     cdef GroupTree tree
     cdef const double[::1] diagonal
-    cdef readonly object slope, witness, shift
-    cdef double[:, ::1] _slope, _witness, _shift
+    cdef readonly object slope, dual_point, shift
+    cdef double[:, ::1] _slope, _dual_point, _shift
     cdef const double[:, ::1] corr, bound
     cdef Py_ssize_t[:, ::1] run_end
 
@@ -83,14 +83,14 @@ cdef class Entries:
         self.tree, self.diagonal = tree, diagonal
         self.bound = lam * tree.l1 if tree.has_l1 else np.zeros((1, tree.n_series))
         self.run_end = run_ends(tree)
-        self.slope, self.witness, self.shift = np.zeros((3, tree.n_predictors, tree.n_series))
-        self._slope, self._witness, self._shift = self.slope, self.witness, self.shift
+        self.slope, self.dual_point, self.shift = np.zeros((3, tree.n_predictors, tree.n_series))
+        self._slope, self._dual_point, self._shift = self.slope, self.dual_point, self.shift
 
     def read(self, const double[:, ::1] corr, const double[::1] base, const double[::1] scales):
-        """Set `slope` and `witness`.
+        """Set `slope` and `dual_point`.
 
-        Returns each group's norm of the slope, a bound on ½‖Z(coefficients − witness)‖², and what
-        the witness pays the ridge and the lasso term, less ½⟨corr, witness⟩.
+        Returns each group's norm of the slope, a bound on ½‖Z(coefficients − dual_point)‖², and
+        what the dual point pays the ridge and the lasso term, less ½⟨corr, dual_point⟩.
         """
         cdef GroupTree tree = self.tree
         tree.check(corr)
@@ -108,7 +108,7 @@ cdef class Entries:
                     read_run(
                         self.run_end[j, i] - i, &corr[j, i], &self._shift[j, i],
                         &self.bound[j * tree.has_l1, i], base[node], scales[node],
-                        &self._slope[j, i], &self._witness[j, i], &sums,
+                        &self._slope[j, i], &self._dual_point[j, i], &sums,
                     )
                     squares[node] += sums.slope
                     i = self.run_end[j, i]
@@ -134,7 +134,7 @@ cdef class Entries:
                     share = old_base[node] * echo[j]  # above 1 for an exception, which K leaves out
                     gain = echo[j] if share > 1 else echo[j] / max(1 - share, 0.1)
                     aim_run(
-                        self.run_end[j, i] - i, &self.corr[j, i], &self._witness[j, i],
+                        self.run_end[j, i] - i, &self.corr[j, i], &self._dual_point[j, i],
                         &self._slope[j, i], &self.bound[j * tree.has_l1, i],
                         base[node] - scales[node], gain, old_scales[node], scales[node],
                         &self._shift[j, i],

@@ -92,18 +92,18 @@ def gap(
     return result
 
 
-def witnessed_gap(
+def gap_at_dual_point(
     GroupTree tree not None, double lam, double total, const double[:, ::1] cross,
     const double[::1] diagonal, const double[:, ::1] coef,
-    const double[:, ::1] witness, const double[:, ::1] corr,
+    const double[:, ::1] dual_point, const double[:, ::1] corr,
 ):
-    """Like `gap`, from the negative gradient at a nearby `witness` alone.
+    """Like `gap`, from the negative gradient at a nearby `dual_point` alone.
 
     The loss at `coef` is bounded by its expansion there. `diagonal` is the Gram matrix's.
     """
     tree.check(cross)
     tree.check(coef)
-    tree.check(witness)
+    tree.check(dual_point)
     tree.check(corr)
     cdef double[::1] scratch = tree.new_scratch()
     cdef double result, square, step, slope = 0, reach = 0
@@ -112,13 +112,13 @@ def witnessed_gap(
         for j in range(tree.n_predictors):
             square = 0
             for i in range(tree.n_series):
-                step = coef[j, i] - witness[j, i]
+                step = coef[j, i] - dual_point[j, i]
                 square += step * step
                 slope += step * corr[j, i]
             if square != 0:
-                reach += sqrt(square * diagonal[j])  # at least ‖Z(coef − witness)‖, in the end
-        explained = inner_product(tree.size, &cross[0, 0], &witness[0, 0])
-        overlap = inner_product(tree.size, &corr[0, 0], &witness[0, 0])
+                reach += sqrt(square * diagonal[j])  # at least ‖Z(coef − dual_point)‖, in the end
+        explained = inner_product(tree.size, &cross[0, 0], &dual_point[0, 0])
+        overlap = inner_product(tree.size, &corr[0, 0], &dual_point[0, 0])
         result = duality_gap(
             0.5 * (total - explained - overlap + reach * reach) - slope
             + lam * tree.evaluate(&coef[0, 0], &scratch[0]),

@@ -61,12 +61,12 @@ class ScaleNewton:
             return self._fallback(task)
         if not 1 / _WIDEST_UNITS < task.work.diagonal[task.columns].max() < _WIDEST_UNITS:
             return self._fallback(task)
-        task.memory.ridge_step = None
+        task.warm_start.ridge_step = None
         descent = _Descent(task, self._shape.within(task.columns))
         steps = descent.run(min(task.max_iter, _MOST_STEPS))
         if descent.gap <= task.target or steps == task.max_iter:
             return steps
-        task.corr[:] = task.work.correlation(task.witness, task.columns)
+        task.corr[:] = task.work.correlation(task.dual_point, task.columns)
         return steps + self._fallback(task._replace(max_iter=task.max_iter - steps))
 
 
@@ -117,7 +117,7 @@ class _Descent:
                 step *= 0.4
         columns = self._shape.columns
         self._task.coef[columns] = self._scales[self._tree.owner] * self._entries.slope
-        self._task.witness[columns] = self._entries.witness
+        self._task.dual_point[columns] = self._entries.dual_point
         return steps
 
     def _factorise(self) -> None:
@@ -126,7 +126,7 @@ class _Descent:
         self._ridge = ScaledRidge(self._shape, self._design, self._response, self._scales)
         self._corr = self._ridge.solve(None if self._tree.l1 is None else self._entries.shift)
         paid = self._read()
-        explained = float(np.vdot(self._cross, self._entries.witness))
+        explained = float(np.vdot(self._cross, self._entries.dual_point))
         # The objective in the scales, less a constant. A lasso term leaves it in some doubt.
         self._value = paid + 0.5 * (float(self._levels**2 @ self._scales) - explained)
         self._doubt = self._reach

@@ -25,7 +25,7 @@ class SplittingMethod:
         self._tree, self._first_node = _in_blocks(tree)
 
     def __call__(self, task: Task) -> int:
-        work, memory, tree, cluster = task.work, task.memory, self._tree, self._cluster
+        work, warm_start, tree, cluster = task.work, task.warm_start, self._tree, self._cluster
         n_rows, total = len(work.problem.design), work.total
         wanted = metric.estimate(
             tree,
@@ -35,13 +35,13 @@ class SplittingMethod:
             n_rows,
             len(self._first_node) > 2,
             task.lam,
-            task.witness,
+            task.dual_point,
             task.corr,
         )
-        step, in_trouble = memory.ridge_step, task.rounds >= _SINGLE_ROUNDS
+        step, in_trouble = warm_start.ridge_step, task.rounds >= _SINGLE_ROUNDS
         if step is None or in_trouble or not step.follow(work, task.columns, wanted, cluster):
-            step = memory.ridge_step = None  # to free it before the next is made
-            step = memory.ridge_step = ridge_step(work, task.columns, wanted)
+            step = warm_start.ridge_step = None  # to free it before the next is made
+            step = warm_start.ridge_step = ridge_step(work, task.columns, wanted)
 
         scale = step.metric**-0.5
         trace = float(work.diagonal[step.columns] @ (scale * scale))
@@ -61,7 +61,7 @@ class SplittingMethod:
             scale,
             task.lam,
             task.coef,
-            task.witness,
+            task.dual_point,
             task.corr,
             total,
             trace,

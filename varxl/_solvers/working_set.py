@@ -8,16 +8,16 @@ import numpy as np
 from varxl._common import Floats, Integers
 from varxl._solvers.interrupt import check_interrupt
 from varxl._solvers.problem import Problem, Report, Workspace
-from varxl._solvers.quadratic import add_product, busy_rows, witnessed_gap
+from varxl._solvers.quadratic import add_product, busy_rows, gap_at_dual_point
 from varxl._solvers.ridge_step import RidgeStep
 from varxl._solvers.tree import GroupTree
 
 _ROUNDING = 1e-12
 _NEARLY_ACTIVE = 0.96  # predictors that would enter at this share of λ join the working set
-_MOST_KEPT = 2**19  # numbers in a candidate's memory; on larger problems, set-up is a small share
+_MOST_KEPT = 2**19  # numbers in a warm start; on larger problems, set-up is a small share
 
 
-class Memory:
+class WarmStart:
     """What one solve leaves for the next, which can use it if its problem has only gained rows."""
 
     def __init__(self) -> None:
@@ -25,20 +25,20 @@ class Memory:
         self._last: tuple[object, int, Floats, Floats] | None = None
 
     def recall(self, work: Workspace) -> tuple[Floats, Floats] | None:
-        """The last witness, with its negative gradient on this problem."""
+        """The last dual point, with its negative gradient on this problem."""
         last, self._last, problem = self._last, None, work.problem
         if last is None or last[0] is not work.lineage or last[1] > len(problem.design):
             self.ridge_step = None
             return None
-        _, known, witness, corr = last
+        _, known, dual_point, corr = last
         rows = problem.design[known:]
-        add_product(corr, rows, problem.response[known:] - rows @ witness)
-        return witness, corr
+        add_product(corr, rows, problem.response[known:] - rows @ dual_point)
+        return dual_point, corr
 
-    def keep(self, work: Workspace, width: int, witness: Floats, corr: Floats) -> None:
+    def keep(self, work: Workspace, width: int, dual_point: Floats, corr: Floats) -> None:
         n = len(work.problem.design)
         if work.lineage is not None and 2 * corr.size + width * min(width, 2 * n) <= _MOST_KEPT:
-            self._last = work.lineage, n, witness, corr
+            self._last = work.lineage, n, dual_point, corr
         else:
             self.ridge_step = None
 
@@ -46,8 +46,9 @@ class Memory:
 class Task(NamedTuple):
     """One round on the predictors in `columns`. The (d, k) arrays are zero on all the others.
 
-    A method overwrites `coef` with its solution, and `witness` with a point near it whose residual
-    certifies it. `corr` is the negative gradient at `witness`, for all the predictors.
+    A method overwrites `coef` with its solution, and `dual_point` with coefficients near it whose
+    residual is dual feasible once rescaled. `corr` is the negative gradient there, for all the
+    predictors.
     """
 
     work: Workspace
@@ -55,16 +56,16 @@ class Task(NamedTuple):
     columns: Integers
     lam: float
     coef: Floats
-    witness: Floats
+    dual_point: Floats
     corr: Floats
     target: float
     max_iter: int
     rounds: int  # how many came before
-    memory: Memory
+    warm_start: WarmStart
 
     def settle(self, solution: Floats) -> None:
-        """Give a solution, with a row for each of `columns`, that is its own witness."""
-        self.coef[self.columns] = self.witness[self.columns] = solution
+        """Give a solution, with a row for each of `columns`, that is its own dual point."""
+        self.coef[self.columns] = self.dual_point[self.columns] = solution
 
 
 Method = Callable[[Task], int]  # returns the iterations that it took
@@ -84,27 +85,27 @@ def solve_screened(
     out: Floats,
     tol: float,
     max_iter: int,
-    memory: Memory | None = None,
+    warm_start: WarmStart | None = None,
     most_new: int | None = None,
 ) -> Report:
     """Minimise from and into the (k, d) array `out`, adding at most `most_new` predictors a round.
 
     The gap that ends the loop is taken in float64 over all predictors, from a gradient computed
-    afresh. So neither screening nor `memory` can change the answer.
+    afresh. So neither screening nor `warm_start` can change the answer.
     """
-    work, memory = Workspace(problem), memory or Memory()
+    work, warm_start = Workspace(problem), warm_start or WarmStart()
     cross, total = work.cross_by_predictor, work.total
     if work.lambda_max(tree) <= lam * (1 + _ROUNDING):
         out[:] = 0
-        memory.recall(work)
+        warm_start.recall(work)
         return Report(0.0, 0)
 
     coef = out.T.copy()
     working = busy_rows(coef)
-    if (recalled := memory.recall(work)) and np.count_nonzero(working):
-        witness, corr = recalled
+    if (recalled := warm_start.recall(work)) and np.count_nonzero(working):
+        dual_point, corr = recalled
     else:
-        witness, corr = coef.copy(), work.correlation(coef, working.nonzero()[0])
+        dual_point, corr = coef.copy(), work.correlation(coef, working.nonzero()[0])
     target = 0.45 * tol * total  # a little under the tolerance, to leave room for rounding
     iterations, rounds, gap = 0, 0, np.inf
     while iterations < max_iter and not gap <= tol:
@@ -118,15 +119,17 @@ def solve_screened(
         working |= urgency > 0
         columns = working.nonzero()[0]
         if not rounds:
-            work.clear_rows(witness, corr, ~working)
+            work.clear_rows(dual_point, corr, ~working)
 
         left = max_iter - iterations
-        task = Task(work, tree, columns, lam, coef, witness, corr, target, left, rounds, memory)
+        task = Task(
+            work, tree, columns, lam, coef, dual_point, corr, target, left, rounds, warm_start
+        )
         iterations, rounds = iterations + max(method(task), 1), rounds + 1
         del task, corr
-        corr = work.correlation(witness, columns)
-        gap = witnessed_gap(tree, lam, total, cross, work.diagonal, coef, witness, corr)
+        corr = work.correlation(dual_point, columns)
+        gap = gap_at_dual_point(tree, lam, total, cross, work.diagonal, coef, dual_point, corr)
         gap /= 0.5 * total
     out[:] = coef.T
-    memory.keep(work, int(np.count_nonzero(working)), witness, corr)
+    warm_start.keep(work, int(np.count_nonzero(working)), dual_point, corr)
     return Report(max(gap, 0.0), iterations)

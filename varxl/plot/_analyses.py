@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from varxl._common import Floats, check_number
+from varxl._common import Floats, check_number, heat_map_side
 from varxl._inference.granger import Granger
 from varxl._results.connectedness import Connectedness, RollingConnectedness
 from varxl._results.diagnostics import LEVEL, Diagnostics
@@ -217,7 +217,7 @@ def _heat_map(
     pattern: str,
     ax: "Axes | None",
 ) -> "Axes":
-    side = min(4 + 0.15 * max(table.shape), 12)
+    side = heat_map_side(max(table.shape))
     ax = ax or new_axes(side + 1.5, max(side * len(table) / table.shape[1], 3.5))
     low, high = limits
     image = ax.imshow(

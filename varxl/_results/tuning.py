@@ -19,7 +19,7 @@ class Tuning:
     converged: bool
 
 
-class Outcome:
+class TunedResult:
     """The attributes that `Fit` and `Backtest` share."""
 
     def __init__(self, tuning: Tuning) -> None:

@@ -9,7 +9,7 @@ from varxl._driver.selection import Selection
 
 
 @dataclass(frozen=True)
-class Chooser:
+class SelectionRule:
     """The rule that a `Selection` describes. A model with a rule of its own subclasses this."""
 
     selection: Selection = Selection()  # noqa: RUF009, it is frozen

@@ -24,7 +24,7 @@ _NONE: pd.Index = pd.Index([])
 
 
 @dataclass(frozen=True, eq=False)
-class Ragged(Dataset):
+class UnbalancedPanel(Dataset):
     """y alone, where NaN marks a gap, up to its last row with any value; then `blank` rows.
 
     Its calendar, and that of x, may skip dates until they are `completed`. Then `absent` marks the
@@ -35,7 +35,7 @@ class Ragged(Dataset):
     blank: pd.Index = field(default_factory=lambda: _NONE)
     absent: Integers = field(default_factory=lambda: np.empty(0, np.intp))
 
-    def completed(self) -> "Ragged":
+    def completed(self) -> "UnbalancedPanel":
         """With an empty row for each date that y or x skips."""
         (y, absent), x = _completed(self), self.x and _completed(self.x)[0]
         if not len(absent):
@@ -47,7 +47,7 @@ class Ragged(Dataset):
             notes = (DataWarning(f"y has no row for {skipped}; such dates are taken as gaps"),)
         return replace(self, values=y.values, calendar=y.calendar, x=x, absent=absent, notes=notes)
 
-    def head(self, rows: int, fewest: int) -> "Ragged":
+    def head(self, rows: int, fewest: int) -> "UnbalancedPanel":
         """What was known when y had only its first rows, less the series with too few values."""
         y, x = _begun(cut(self, 0, rows), fewest), self.x
         if not len(y.y_names):
@@ -56,9 +56,9 @@ class Ragged(Dataset):
             owner = rows_within(self.calendar, x.calendar, 0)
             inside = np.flatnonzero(owner < rows)
             x = _begun(cut(x, 0, len(inside)), fewest)
-        return _ragged(y, x if x is not None and len(x.y_names) else None)
+        return _panel(y, x if x is not None and len(x.y_names) else None)
 
-    def with_future(self, x_future: "Table | None") -> "Ragged":
+    def with_future(self, x_future: "Table | None") -> "UnbalancedPanel":
         """With later rows of x, which follow y's last if they have no dates."""
         if x_future is None:
             return self
@@ -80,16 +80,16 @@ class Ragged(Dataset):
             )
         return replace(self, x=merged(self.x, x_future, "x_future", before))
 
-    def updated(self, y: "Table | None", x: "Table | None") -> "Ragged":
+    def updated(self, y: "Table | None", x: "Table | None") -> "UnbalancedPanel":
         """With new and revised values; cells that the newer tables leave empty stay as they are."""
         if x is not None and self.x is None:
             raise ValueError("the model was fitted without x, so there is none to update")
         newer_x = self.x if x is None or self.x is None else merged(self.x, x, "x", 0)
-        newer = _ragged(self if y is None else merged(self, y, "y", 0), newer_x)
+        newer = _panel(self if y is None else merged(self, y, "y", 0), newer_x)
         return replace(newer, absent=self.absent[np.isnan(newer.values[self.absent]).all(axis=1)])
 
 
-def make_ragged(y: Table, x: "Table | None" = None) -> Ragged:
+def make_panel(y: Table, x: "Table | None" = None) -> UnbalancedPanel:
     """Check y and x, and sort each by date. Rows with no labels are matched from the first."""
     y, x = in_pandas(y, "y"), in_pandas(x, "x")
     y_frame = as_frame(y, "y")
@@ -97,7 +97,7 @@ def make_ragged(y: Table, x: "Table | None" = None) -> Ragged:
         raise ValueError("y has no series; give at least one column")
     x_frame = None if x is None else as_frame(x, "x")
     if x_frame is None or not x_frame.shape[1]:
-        return _ragged(_dataset(y_frame, "y"), None)
+        return _panel(_dataset(y_frame, "y"), None)
     if not is_labelled(y) and len(x_frame) >= len(y_frame):
         y_frame = y_frame.set_axis(x_frame.index[: len(y_frame)])
     data = _dataset(y_frame, "y")
@@ -112,7 +112,7 @@ def make_ragged(y: Table, x: "Table | None" = None) -> Ragged:
             "be aligned; give both the same kind of index"
         )
     check_names(data.names + others.names)
-    return _ragged(data, others)
+    return _panel(data, others)
 
 
 def cut(data: Dataset, start: int, stop: int) -> Dataset:
@@ -180,7 +180,7 @@ def _begun(data: Dataset, fewest: int) -> Dataset:
     return Dataset(data.values[:, kept], data.y_names[kept], _NONE, data.calendar)
 
 
-def _ragged(y: Dataset, x: Dataset | None) -> Ragged:
+def _panel(y: Dataset, x: Dataset | None) -> UnbalancedPanel:
     for what, data in (("y", y), ("x", x)):
         if data is not None and (empty := np.isnan(data.values).all(axis=0)).any():
             until = f" up to {show(data.calendar.labels[-1])}" if len(data) else ""
@@ -190,7 +190,9 @@ def _ragged(y: Dataset, x: Dataset | None) -> Ragged:
             )
     rows = int(np.flatnonzero(~np.isnan(y.values).all(axis=1))[-1]) + 1
     calendar = y.calendar.part(0, rows)
-    return Ragged(y.values[:rows], y.y_names, _NONE, calendar, (), x, y.calendar.labels[rows:])
+    return UnbalancedPanel(
+        y.values[:rows], y.y_names, _NONE, calendar, (), x, y.calendar.labels[rows:]
+    )
 
 
 def _dataset(frame: pd.DataFrame, what: str) -> Dataset:

@@ -10,11 +10,11 @@ from varxl._solvers.scaled_lasso import unit_columns
 
 MOST_EXTRA_LAGS = 2
 _UNIT_ROOT = -3.43  # Dickey and Fuller's 1% point, with a constant
-_WILD, _RESTLESS = 3.0, 1.3  # in typical sizes: of one date, and of the recent past
+_OUTLIER, _VOLATILE = 3.0, 1.3  # in typical sizes: of one date, and of the recent past
 _RECENT = 10  # rows
 
 
-class Terms(NamedTuple):
+class GrangerDesign(NamedTuple):
     """Centred columns of unit norm.
 
     With e extra lags, a series' lags 1 … p + e span the same space as p lags of its e-th
@@ -32,12 +32,12 @@ def integration_orders(values: Floats, p: int) -> Integers:
     """How often each series is differenced before a unit root is clearly rejected."""
     orders = np.zeros(values.shape[1], dtype=np.intp)
     for column, series in enumerate(values.T):
-        while orders[column] < MOST_EXTRA_LAGS and _may_wander(series, p):
+        while orders[column] < MOST_EXTRA_LAGS and _may_have_unit_root(series, p):
             orders[column], series = orders[column] + 1, np.diff(series)
     return orders
 
 
-def _may_wander(series: Floats, p: int) -> bool:
+def _may_have_unit_root(series: Floats, p: int) -> bool:
     """The augmented Dickey–Fuller test, with up to p lags by Schwarz's criterion."""
     changes = np.diff(series)
     most = min(p, len(changes) // 5)
@@ -47,15 +47,15 @@ def _may_wander(series: Floats, p: int) -> bool:
     upper = np.asarray(np.linalg.qr(unit_columns(columns)[0], mode="r"))
     if np.abs(np.diag(upper)).min() < 1e-9:  # a constant, a line or a fixed cycle has no shocks
         return False
-    left = np.cumsum(upper[::-1, -1] ** 2)[::-1][1:]
-    size = 1 + int(np.argmin(n * np.log(left) + np.log(n) * np.arange(len(left))))
+    rss = np.cumsum(upper[::-1, -1] ** 2)[::-1][1:]
+    size = 1 + int(np.argmin(n * np.log(rss) + np.log(n) * np.arange(len(rss))))
     first = np.linalg.inv(upper[:size, :size])[0]
-    error = np.linalg.norm(first) * np.sqrt(left[size - 1] / (n - size - 1))
+    error = np.linalg.norm(first) * np.sqrt(rss[size - 1] / (n - size - 1))
     return bool(first @ upper[:size, -1] > _UNIT_ROOT * error)
 
 
-def make_terms(values: Floats, k: int, p: int, orders: Integers, calms: bool) -> Terms:
-    """The terms for (T, k + m) values. If it `calms`, rows in wild times count for less."""
+def make_design(values: Floats, k: int, p: int, orders: Integers, weighted: bool) -> GrangerDesign:
+    """The design for (T, k + m) values. If `weighted`, outlying and volatile rows count less."""
     changes = np.full_like(values, np.nan)
     for column, order in enumerate(orders):
         changes[order:, column] = np.diff(values[:, column], order)
@@ -70,17 +70,17 @@ def make_terms(values: Floats, k: int, p: int, orders: Integers, calms: bool) ->
         parts.append(level - is_inner * values[np.maximum(rows - p - extra - 1, 0)][:, wide])
         sources.append(wide)
     source = np.concatenate(sources)
-    weights = _row_weights(changes, rows, p) if calms else np.ones(len(rows))
+    weights = _row_weights(changes, rows, p) if weighted else np.ones(len(rows))
     predictors, targets = (
         unit_columns(centre(part, weights=weights)[0])[0]
         for part in (np.hstack(parts), changes[rows, :k])
     )
     is_tested = np.arange(len(source)) < p * len(series)
-    return Terms(predictors, targets, source, is_tested, weights / weights.sum())
+    return GrangerDesign(predictors, targets, source, is_tested, weights / weights.sum())
 
 
 def _row_weights(changes: Floats, rows: Integers, p: int) -> Floats:
-    """One, but where the panel is wild at a row's date or at a lag, or has lately been restless."""
+    """One, but where the panel has outliers at a row's date or lags, or was lately volatile."""
     distance = np.abs(changes - np.nanmedian(changes, axis=0))
     usual = np.nanquantile(distance, 0.68, axis=0)
     if not (moves := usual > 0).any():
@@ -88,5 +88,5 @@ def _row_weights(changes: Floats, rows: Integers, p: int) -> Floats:
     size = np.nan_to_num(distance[:, moves] / usual[moves]).mean(axis=1)
     worst = np.max([size[rows - lag] for lag in range(p + 1)], axis=0)
     recent = np.convolve(size, np.ones(_RECENT))[rows - 1] / np.minimum(rows, _RECENT)
-    restless = recent / (_RESTLESS * max(np.median(recent), size.mean() / 2))
-    return np.maximum(worst / _WILD, restless).clip(1) ** -2.0
+    volatility = recent / (_VOLATILE * max(np.median(recent), size.mean() / 2))
+    return np.maximum(worst / _OUTLIER, volatility).clip(1) ** -2.0

@@ -1,7 +1,7 @@
 """Penalised fits that are shrunk toward each series' own autoregression.
 
 Own lags carry most of what can be forecast, and need long lags and little shrinkage. The other
-series need few lags and much. So C is fitted first, series by series, and the penalty prices B − C.
+series need few lags and much. So C is fitted first, series by series, and B − C is penalised.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -54,7 +54,7 @@ class OwnLags:
         return stabilized(prior + shift)
 
 
-class AnchoredFamily(PenalizedFamily):
+class OwnLagFamily(PenalizedFamily):
     """A `PenalizedFamily` whose target is `own`, fitted afresh on each sample."""
 
     def __init__(
