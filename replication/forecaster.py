@@ -58,9 +58,9 @@ _VARIANTS = {
     "as it is": ({}, []),
     "no clipping or row weights": (
         {},
-        [(candidates, "weigh", _unweighted), (views.View, "clipped", _unclipped)],
+        [(candidates, "weigh", _unweighted), (views.Detrending, "clipped", _unclipped)],
     ),
-    "only the view about the mean": ({}, [(training, "KINDS", {"mean": views.KINDS["mean"]})]),
+    "only the view about the mean": ({}, [(training, "TRENDS", {"mean": views.TRENDS["mean"]})]),
     "no seasons": ({"season": False}, []),
     "no logs or roots": ({"logs": False}, []),
     "views not weighed by validation": ({}, [(training, "combine", _equal)]),

@@ -161,7 +161,7 @@ def as_npy(array):
         (lambda content: content[:-40], "damaged"),
         (lambda content: content[:200] + bytes(9) + content[209:], "damaged"),
         (lambda content: pickle.dumps([]), "not a fit that varxl saved"),
-        (replacing(b'"version": 1', b'"version": 2'), "newer varxl, in format 2.*upgrade"),
+        (replacing(b'"version": 1', b'"version": 3'), "newer varxl, in format 3.*upgrade"),
         (replacing(b'["calendar"', b'["os.system"'), "damaged"),
         (as_npy(np.array([print], dtype=object)), "not of plain numbers"),
         (as_npy(np.zeros((3, 3, 3))), "damaged"),

@@ -1,29 +1,38 @@
 """Values as JSON trees whose arrays are kept apart.
 
-Anything but a plain JSON value is an object with one key, which says what it is. Only the record
-classes that the caller lists can be built, so a file names no code.
+Anything but a plain JSON value is an object with one key, which says what it is. A record has the
+fields that the format lists, and only the classes that the caller binds can be built.
 """
 
-import dataclasses
 import datetime
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from varxl._archive import times
 from varxl._archive.container import checked
+from varxl._archive.format2 import RECORDS
 
-Records = Mapping[str, type]
+
+class Binding(NamedTuple):
+    """The class that holds a record, and its attributes that are named otherwise in files."""
+
+    holder: type
+    attributes: Mapping[str, str] = {}
+
+
+Records = Mapping[str, type | Binding]
 
 
 class Encoder:
     """Turns values into trees, and collects their `arrays`."""
 
     def __init__(self, records: Records) -> None:
-        self._names = {record: name for name, record in records.items()}
+        self._bindings = {name: _binding(each) for name, each in records.items()}
+        self._names = {binding.holder: name for name, binding in self._bindings.items()}
         self.arrays: list[Any] = []
 
     def __call__(self, value: Any) -> Any:
@@ -33,10 +42,9 @@ class Encoder:
         if isinstance(value, float):
             return value if math.isfinite(value) else {"float": str(value)}
         if (name := self._names.get(type(value))) is not None:
-            names = getattr(value, "_fields", None) or [
-                each.name for each in dataclasses.fields(value)
-            ]
-            return {"record": [name, {each: self(getattr(value, each)) for each in names}]}
+            attributes = self._bindings[name].attributes
+            fields = {key: self(getattr(value, attributes.get(key, key))) for key in RECORDS[name]}
+            return {"record": [name, fields]}
         if isinstance(value, tuple | list):
             return [self(item) for item in value]
         if isinstance(value, np.ndarray) and value.dtype.kind in "fib":
@@ -86,10 +94,19 @@ def decode(tree: Any, arrays: list[Any], records: Records) -> Any:
     ((kind, content),) = tree.items()
     if kind == "record":
         name, fields = content
-        return records[name](**{key: decode(each, arrays, records) for key, each in fields.items()})
+        holder, attributes = _binding(records[name])
+        if set(fields) != set(RECORDS[name]):
+            raise ValueError(f"a record of the kind {name!r} has the wrong fields")
+        return holder(
+            **{attributes.get(key, key): decode(fields[key], arrays, records) for key in fields}
+        )
     if kind == "array":
         return arrays[content]
     return _BUILDERS[kind](decode(content, arrays, records))
+
+
+def _binding(bound: type | Binding) -> Binding:
+    return bound if isinstance(bound, Binding) else Binding(bound)
 
 
 def _plain(value: Any) -> Any:

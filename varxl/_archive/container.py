@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-VERSION = 1
+from varxl._archive import format1
+from varxl._archive.format2 import VERSION
+
 LARGEST = 2_000_000_000  # bytes, unpacked
 _LARGEST_JSON = 50_000_000
 _FORMAT, _INDEX = "varxl fit", "fit.json"
@@ -45,7 +47,7 @@ def pack(kind: str, content: Any, arrays: list[Any]) -> bytes:
 
 
 def unpack(path: str) -> tuple[str, Any, list[Any]]:
-    """The kind, the content and the arrays of a file."""
+    """The kind, the content and the arrays of a file, in the latest format."""
     with open(path, "rb") as file:
         _check_size(os.fstat(file.fileno()).st_size, 0)
         if file.read(4) != b"PK\x03\x04":
@@ -69,6 +71,8 @@ def unpack(path: str) -> tuple[str, Any, list[Any]]:
                     f"it was saved by a newer varxl, in format {index['version']}, and this one "
                     f"reads up to format {VERSION}; upgrade varxl"
                 )
+            if index["version"] == 1:
+                index["content"]["value"] = format1.upgraded(index["content"]["value"])
             members = (_member(archive, f"{n}.npy") for n in range(len(archive.infolist()) - 1))
             return index["kind"], index["content"], [_array(member) for member in members]
 

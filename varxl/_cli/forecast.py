@@ -25,7 +25,7 @@ from varxl._data.calendar import is_dated, show
 from varxl._data.transforms import CODES, completed_levels
 from varxl._files.fits import load_with_units
 from varxl._forecaster import fit as whole_fits
-from varxl._forecaster.fit import state_of
+from varxl._forecaster.fit import fitted_table
 from varxl._forecaster.summary import overview
 from varxl._results import fit as single_fits
 
@@ -163,7 +163,7 @@ def _scenario(path: Path, y: pd.DataFrame, reading: dict[str, Any]) -> pd.DataFr
 
 def _report(fit: varxl.ForecasterFit, summary: bool, level: float) -> pd.DataFrame:
     """Say what was done; return a row for each cell that was filled before the first step."""
-    state, filled = state_of(fit), fit.filled_interval(level)
+    state, filled = fitted_table(fit), fit.filled_interval(level)
     for line in fit.summary().splitlines()[1:] if summary else overview(state):
         say(line)
     gaps = np.delete(np.isnan(state.table.values), state.table.absent, axis=0).ravel()

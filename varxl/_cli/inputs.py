@@ -17,7 +17,7 @@ from varxl._data.transforms import CODES, apply_codes
 from varxl._data.trim import largest_block, trim
 from varxl._files.hints import FREQUENCIES, LAYOUTS
 from varxl._files.reader import read_table
-from varxl._forecaster.assembly import FEWEST_VALUES
+from varxl._forecaster.partition import FEWEST_VALUES
 
 _NAMES = "Give names with commas between them, or repeat the option."
 _USUAL_LAGS = 4

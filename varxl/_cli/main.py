@@ -1,4 +1,4 @@
-"""The `varxl` command: its subcommands, and how errors and warnings reach the terminal."""
+"""The `varxl` command: its subcommands, and how errors and warnings continued the terminal."""
 
 import sys
 import warnings

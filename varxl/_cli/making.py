@@ -9,7 +9,7 @@ import varxl
 from varxl._cli.inputs import Inputs
 from varxl._cli.terminal import say
 from varxl._data.dataset import make_dataset
-from varxl._forecaster.fit import state_of
+from varxl._forecaster.fit import fitted_table
 from varxl._models.regression import Regression, direct_interval
 
 AnyFit = varxl.Fit | varxl.ForecasterFit
@@ -70,7 +70,7 @@ def series_of(fit: AnyFit) -> tuple[list[str], list[str]]:
     """The names of a fit's y and x."""
     if isinstance(fit, varxl.Fit):
         return list(fit.layout.y_names), list(fit.layout.x_names)
-    table = state_of(fit).table
+    table = fitted_table(fit).table
     return table.names, table.x.names if table.x else []
 
 

@@ -10,12 +10,12 @@ from varxl._common import Floats, check_count
 from varxl._data.panel import UnbalancedPanel
 from varxl._driver.rolling import FitLog, share_of_zeros
 from varxl._driver.threads import map_blocks, progress
-from varxl._forecaster.assembly import FEWEST_ROWS
-from varxl._forecaster.state import State
+from varxl._forecaster.partition import FEWEST_ROWS
+from varxl._forecaster.table import FittedTable
 from varxl._models.model import Request, RollingForecasts
 from varxl._results.tuning import Tuning
 
-Train = Callable[[UnbalancedPanel, FitLog], State]
+Train = Callable[[UnbalancedPanel, FitLog], FittedTable]
 
 
 def record(
@@ -47,10 +47,10 @@ def record(
         values = np.full((3, len(table.y_names)), np.nan)
         columns = table.y_names.isin(known.y_names)
         values[:, columns] = np.array([ahead.centre, *ahead.bounds(request.level)])[:, -1]
-        engine = state.panels[-1].engine
-        sparsity = np.mean([share_of_zeros(member.cross) for member in engine.blend.members])
+        parameters = state.blocks[-1].parameters
+        sparsity = np.mean([share_of_zeros(member.cross) for member in parameters.ensemble.members])
         advance()
-        return values, float(sparsity), engine.shares.mean(axis=1), log
+        return values, float(sparsity), parameters.ensemble.shares.mean(axis=1), log
 
     with progress(rows - horizon + 1 - t2, "evaluating") as advance:
         results = map_blocks(run, range(t2, rows - horizon + 1), threads)

@@ -15,9 +15,9 @@ from varxl._disk import write_files
 from varxl._driver.blas import blas_threads
 from varxl._driver.rolling import FitLog
 from varxl._forecaster.news import News, unused_x, updated
-from varxl._forecaster.state import State
 from varxl._forecaster.stored import RECORDS, SavedForecaster
 from varxl._forecaster.summary import summarize
+from varxl._forecaster.table import FittedTable
 from varxl._memory import check_memory
 from varxl._results.intervals import Interval, make_interval
 from varxl._results.stored import packed
@@ -39,8 +39,8 @@ class ForecasterFit:
     def __init__(
         self,
         model: Any,
-        state: State,
-        train: Callable[[UnbalancedPanel, FitLog], State],
+        state: FittedTable,
+        train: Callable[[UnbalancedPanel, FitLog], FittedTable],
         news: News | None = None,
     ) -> None:
         self.model, self._state, self._train, self._news = model, state, train, news
@@ -226,7 +226,7 @@ class ForecasterFit:
         """
         write_files({Path(path).expanduser(): file_of(self)})
 
-    def _prepared(self, steps: int, x_future: "Table | None") -> tuple[State, int]:
+    def _prepared(self, steps: int, x_future: "Table | None") -> tuple[FittedTable, int]:
         steps, state = check_count("steps", steps, 1), self._state
         warn(check_steps(state.table, steps))
         if x_future is not None:
@@ -256,7 +256,7 @@ def file_of(fit: ForecasterFit, transformed: bool = False) -> bytes:
     return packed("ForecasterFit", SavedForecaster.of(fit.model, fit._state), RECORDS, transformed)
 
 
-def state_of(fit: ForecasterFit) -> State:
+def fitted_table(fit: ForecasterFit) -> FittedTable:
     """What a fit holds."""
     return fit._state
 
@@ -264,5 +264,5 @@ def state_of(fit: ForecasterFit) -> State:
 def overview_of(fit: ForecasterFit) -> tuple[Interval, pd.DataFrame]:
     """A fit's intervals as far as it was validated, and its y."""
     table = fit._state.table
-    steps = next(fit._state.places(0)).panel.engine.rhythm.horizon
+    steps = next(fit._state.places(0)).block.parameters.time_scales.horizon
     return fit.forecast_interval(steps), table.frame(table.values, table.calendar.dates)

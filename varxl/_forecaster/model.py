@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from varxl._driver.rolling import FitLog
 from varxl._driver.threads import count_threads
 from varxl._forecaster.backtesting import record
 from varxl._forecaster.fit import ForecasterFit, check_steps
-from varxl._forecaster.paths import default_paths, paths_of
-from varxl._forecaster.recipe import Recipe
-from varxl._forecaster.state import State
+from varxl._forecaster.settings import Settings
+from varxl._forecaster.stages.members.grids import default_grids, grids_of
+from varxl._forecaster.table import FittedTable
+from varxl._forecaster.training import fit_table
 from varxl._models.model import Model, Request, RollingForecasts
 from varxl._penalties.penalty import Penalty
 from varxl._results.intervals import Interval
@@ -54,17 +56,21 @@ class Forecaster(Model):
     n_jobs: int | None = 1
 
     def __post_init__(self) -> None:
-        for name in ("season", "logs", "penalties"):  # so that later edits do not reach the model
+        for name in (
+            "season",
+            "logs",
+            "penalties",
+        ):  # so that later edits do not continued the model
             if isinstance(value := getattr(self, name), list | set | pd.Index | np.ndarray):
                 object.__setattr__(self, name, tuple(value))
-        recipe = Recipe(
+        settings = Settings(
             None if self.lags is None else check_count("lags", self.lags, 1),
             _periods(self.season),
             _logs(self.logs),
-            default_paths() if self.penalties is None else paths_of(self.penalties),
+            default_grids() if self.penalties is None else grids_of(self.penalties),
             count_threads(self.n_jobs),
         )
-        object.__setattr__(self, "_checked", recipe)
+        object.__setattr__(self, "_checked", settings)
 
     def __repr__(self) -> str:
         changed = [
@@ -138,32 +144,32 @@ class Forecaster(Model):
 
     def _fit(self, table: UnbalancedPanel, steps: int, horizon: int = 1) -> ForecasterFit:
         check_steps(table, check_count("steps", steps, 1))
-        recipe, log = replace(self._recipe, horizon=horizon), FitLog()
-        state = recipe.train(table, log)
+        settings, log = replace(self._settings, horizon=horizon), FitLog()
+        state = fit_table(settings, table, log)
         warn([*table.notes, *log.warnings])
-        return ForecasterFit(self, state, recipe.train)
+        return ForecasterFit(self, state, partial(fit_table, settings))
 
     def _read(self, y: Table, x: "Table | None") -> Dataset:
         return make_panel(y, x)
 
     def _rolling_forecasts(self, data: Dataset, request: Request) -> RollingForecasts:
         assert isinstance(data, UnbalancedPanel)
-        recipe = self._recipe
-        logged = recipe.logged(data)
+        settings = self._settings
+        logged = settings.logged(data)
 
-        def train(known: UnbalancedPanel, log: FitLog) -> State:
+        def train(known: UnbalancedPanel, log: FitLog) -> FittedTable:
             present = known.names + (known.x.names if known.x else [])
             logs = None if logged is None else tuple(name for name in logged if name in present)
-            return replace(recipe, logs=logs, threads=1).train(known, log)
+            return fit_table(replace(settings, logs=logs, threads=1), known, log)
 
         return record(
-            self, [path.name for path in recipe.paths], train, data, request, recipe.threads
+            self, [grid.name for grid in settings.grids], train, data, request, settings.threads
         )
 
     @property
-    def _recipe(self) -> Recipe:
-        recipe: Recipe = self.__dict__["_checked"]
-        return recipe
+    def _settings(self) -> Settings:
+        settings: Settings = self.__dict__["_checked"]
+        return settings
 
 
 def _periods(season: Any) -> tuple[float, ...] | None:

@@ -7,15 +7,18 @@ from varxl._archive.codec import Records
 from varxl._data.dataset import Dataset
 from varxl._data.panel import UnbalancedPanel
 from varxl._driver.rolling import FitLog
-from varxl._forecaster.blend import Blend, Member
-from varxl._forecaster.effects import Effects
-from varxl._forecaster.panel import Panel
-from varxl._forecaster.rhythm import Rhythm
-from varxl._forecaster.scale import Scale
-from varxl._forecaster.seasons import Season
-from varxl._forecaster.state import State
-from varxl._forecaster.training import Engine
-from varxl._forecaster.views import View
+from varxl._forecaster.block import FittedBlock
+from varxl._forecaster.parameters import Parameters
+from varxl._forecaster.stages.calibration import Calibration
+from varxl._forecaster.stages.ensemble import Ensemble
+from varxl._forecaster.stages.members.detrending import Detrending
+from varxl._forecaster.stages.members.iterated import IteratedMember
+from varxl._forecaster.stages.regression.distributed_lags import DistributedLags
+from varxl._forecaster.stages.regression.regression import Regression
+from varxl._forecaster.stages.regression.seasons import Season
+from varxl._forecaster.stages.transform import Transform
+from varxl._forecaster.table import FittedTable
+from varxl._forecaster.time_scales import TimeScales
 from varxl._results import stored
 from varxl._results.bands import Bands
 from varxl._results.stored import SavedModel
@@ -24,46 +27,48 @@ from varxl._results.volatility import Cycle
 
 @dataclass(frozen=True, eq=False)
 class SavedForecaster:
-    """A `State`, with each panel as its data and its engine."""
+    """A `FittedTable`, with each block as its data and its parameters."""
 
     model: SavedModel
     table: UnbalancedPanel
-    panels: tuple[tuple[Dataset, Engine], ...]
+    blocks: tuple[tuple[Dataset, Parameters], ...]
     targets: tuple[int, ...]
     penalties: tuple[str, ...]
     converged: bool
 
     @classmethod
-    def of(cls, model: object, state: State) -> "SavedForecaster":
+    def of(cls, model: object, state: FittedTable) -> "SavedForecaster":
         """What is kept of a fit."""
-        panels = tuple((panel.data, panel.engine) for panel in state.panels)
+        blocks = tuple((block.data, block.parameters) for block in state.blocks)
         table = replace(state.table, notes=())
         return cls(
-            SavedModel(repr(model)), table, panels, state.targets, state.penalties, state.converged
+            SavedModel(repr(model)), table, blocks, state.targets, state.penalties, state.converged
         )
 
-    def state(self) -> State:
-        """The state that was kept. A panel of y draws on all those before it."""
-        panels: tuple[Panel, ...] = ()
-        for (data, engine), targets in zip(self.panels, self.targets, strict=True):
-            panels += (Panel(data, engine, panels if targets else ()),)
-        return State(self.table, panels, self.targets, self.penalties, self.converged)
+    def state(self) -> FittedTable:
+        """The state that was kept. A block of y draws on all those before it."""
+        blocks: tuple[FittedBlock, ...] = ()
+        for (data, parameters), targets in zip(self.blocks, self.targets, strict=True):
+            blocks += (FittedBlock(data, parameters, blocks if targets else ()),)
+        return FittedTable(self.table, blocks, self.targets, self.penalties, self.converged)
 
 
-# These names, and the fields of their classes, are the file format: see docs/saving.md.
+# The class that holds each record of the format.
 RECORDS: Records = {
     **stored.RECORDS,
-    "ragged table": UnbalancedPanel,
-    "rhythm": Rhythm,
-    "scale": Scale,
-    "effects": Effects,
+    "panel": UnbalancedPanel,
+    "time scales": TimeScales,
+    "transform": Transform,
+    "distributed lags": DistributedLags,
     "season": Season,
-    "view": View,
-    "member": Member,
-    "blend": Blend,
-    "cycle": Cycle,
+    "regression": Regression,
+    "detrending": Detrending,
+    "iterated member": IteratedMember,
+    "ensemble": Ensemble,
+    "seasonal volatility": Cycle,
     "bands": Bands,
-    "engine": Engine,
+    "calibration": Calibration,
+    "parameters": Parameters,
     "forecaster": SavedForecaster,
 }
 

@@ -110,7 +110,7 @@ def granger(
         From each series to its block, or from each block to a list of its series. The tests are
         then between blocks. Series that are left out serve only as controls.
     robust : bool
-        Allow for changing volatility, and downweight the dates on which the whole panel was volatile.
+        Allow for changing volatility, and downweight dates when the whole panel was volatile.
     extra_lags : {0, 1, 2}, optional
         Untested lags, which keep the test valid for series in levels (Toda and Yamamoto). By
         default a series gets one for each unit root that is not clearly rejected.

@@ -80,7 +80,7 @@ class SavedFit:
     refits: StoredRefits
 
 
-# These names, and the fields of their classes, are the file format: see docs/saving.md.
+# The class that holds each record of the format.
 RECORDS: Records = {
     "calendar": Calendar,
     "counts": Counts,

@@ -1,4 +1,4 @@
-"""The scale that each series is modelled on: its logs, its square roots or itself."""
+"""The transform stage: each series is modelled as its logs, its square roots or itself."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from varxl._common import Booleans, Floats
 from varxl._data import robust
+from varxl._forecaster.time_scales import TimeScales
 
 TINY = 1e-7  # on the modelled scale, anything smaller is rounding error
 LOGS, ROOTS, LEVELS = 0.0, 0.5, 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Scale:
+class Transform:
     """modelled = (power(value / unit) − mean) / spread, where each field has shape (k,)."""
 
     power: Floats
@@ -39,12 +40,13 @@ class Scale:
         return self.spread * self.unit**self.power
 
 
-def choose_scale(values: Floats, lag: int, logs: Booleans | None) -> Scale:
+def fit_transform(values: Floats, scales: TimeScales, logs: Booleans | None) -> Transform:
     """For each of (T, k) series, the power under which its changes are likeliest.
 
-    Changes are taken over one row, and over `lag` rows, where a bent trend shows better. `logs`
+    Changes are taken over one row, and over a season, where a bent trend shows better. `logs`
     overrides the choice.
     """
+    lag = max(min(round(scales.period) or scales.horizon, len(values) // 4), 1)
     unit = np.nanmax(np.abs(values), axis=0)
     unit[unit == 0] = 1
     values = values / unit
@@ -53,7 +55,7 @@ def choose_scale(values: Floats, lag: int, logs: Booleans | None) -> Scale:
     powered = _powered(values, power)
     mean = robust.mean(powered)
     spread = np.maximum(np.sqrt(robust.mean((powered - mean) ** 2)), TINY)
-    return Scale(power, unit, mean, spread, (least >= 0) & ~_heads_through_zero(values, least))
+    return Transform(power, unit, mean, spread, (least >= 0) & ~_heads_through_zero(values, least))
 
 
 def _likeliest_power(values: Floats, least: Floats, lag: int) -> Floats:

@@ -1,11 +1,10 @@
 """Which penalties a `Forecaster` tries, and at which values of λ."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from varxl._driver.penalized import Options, effective_grouping
-from varxl._forecaster.candidates import Path
 from varxl._penalties.grouping import structure_of
 from varxl._penalties.penalty import Penalty
 from varxl._penalties.registry import get_penalty
@@ -14,28 +13,37 @@ from varxl._solvers.problem import Problem
 _SHARES = 0.25 * 0.4 ** np.arange(6)  # of λ_max, for a norm
 
 
-def default_paths() -> tuple[Path, ...]:
+class PenaltyGrid(NamedTuple):
+    """A penalty, and falling shares of its λ_max, of which the `first` few are always tried."""
+
+    name: str
+    penalty: Penalty
+    shares: tuple[float, ...]
+    first: int
+
+
+def default_grids() -> tuple[PenaltyGrid, ...]:
     """A ridge for many weak effects, and a lasso for a few strong ones."""
     ridge = get_penalty("minnesota_ridge", other=1)  # own lags are in the target already
-    return _path("minnesota_ridge", ridge), _path("basic", get_penalty("basic"))
+    return _grid("minnesota_ridge", ridge), _grid("basic", get_penalty("basic"))
 
 
-def paths_of(penalties: Any) -> tuple[Path, ...]:
-    """A path for each variant of each penalty that a user names."""
-    paths = []
+def grids_of(penalties: Any) -> tuple[PenaltyGrid, ...]:
+    """A grid for each variant of each penalty that a user names."""
+    grids = []
     for each in penalties if isinstance(penalties, tuple) else (penalties,):
         variants = (each if isinstance(each, Penalty) else get_penalty(each)).variants()
         for variant in variants:
             name = each if isinstance(each, str) and len(variants) == 1 else repr(variant)
-            paths.append(_path(name, variant))
-    if not paths:
+            grids.append(_grid(name, variant))
+    if not grids:
         raise ValueError("penalties is empty; name at least one, or leave it out")
-    return tuple(paths)
+    return tuple(grids)
 
 
-def _path(name: str, penalty: Penalty) -> Path:
+def _grid(name: str, penalty: Penalty) -> PenaltyGrid:
     degree = _degree(penalty)  # one decomposition serves all of a ridge's λ, so it starts with two
-    return Path(name, penalty, tuple(_SHARES**degree), round(degree))
+    return PenaltyGrid(name, penalty, tuple(_SHARES**degree), round(degree))
 
 
 def _degree(penalty: Penalty) -> float:

@@ -1,6 +1,6 @@
 """The effects of series that are known ahead of y: calendars, promotions, finer indicators.
 
-They are a regression with autoregressive errors, and are taken out before the views see y.
+They are a regression with autoregressive errors, and are taken out before the members see y.
 """
 
 from collections.abc import Sequence
@@ -12,10 +12,10 @@ import numpy as np
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
 from varxl._driver.rolling import FitLog
-from varxl._forecaster.scale import TINY
-from varxl._forecaster.slopes import fit_slopes
+from varxl._forecaster.stages.regression.slopes import fit_slopes
+from varxl._forecaster.stages.transform import TINY
 
-_MEMORIES = np.array([0, 0.5, 0.8, 1])  # series whose errors are alike share one regression
+_AR_COEFS = np.array([0, 0.5, 0.8, 1])  # series whose errors are alike share one regression
 _PERSISTENT = 0.9
 _MOST_LAGS = 4
 _LONGEST_SEASON = 60  # the phases of a longer one are too many to give a mean each
@@ -29,7 +29,7 @@ class Source(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
+class DistributedLags:
     """Slopes on three forms of each series: its level, its running sum, and its change."""
 
     persistent: Booleans  # (m,)
@@ -52,14 +52,14 @@ class Effects:
 
 
 class Regressed(NamedTuple):
-    """Effects, and what fitting them on all the rows hides from validation."""
+    """DistributedLags, and what fitting them on all the rows hides from validation."""
 
-    effects: Effects
+    effects: DistributedLags
     hidden: Floats  # (T, k): what the slopes known at each row would have added to its shock
-    memory: Floats  # (k,): how that carries on
+    ar_coef: Floats  # (k,): how that carries on
 
 
-def fit_effects(
+def fit_distributed_lags(
     y: Floats, sources: Sequence[Source], are_finer: Booleans, period: float, log: FitLog
 ) -> Regressed:
     """Regress (T, k) series with gaps. `are_finer` marks the m series with several rows in y's."""
@@ -78,12 +78,12 @@ def fit_effects(
     for is_first in (True, False):  # the errors show only once the effects are out
         errors = y - np.tensordot(regressors, slopes, 3)
         slope = robust.persistence(_without_season(errors, period))
-        memory = _MEMORIES[np.abs(slope[:, None] - _MEMORIES).argmin(axis=1)]
-        targets = _without_season(y[1:] - memory * y[:-1], period)
-        shocks = _without_season(errors[1:] - memory * errors[:-1], period)
+        ar_coef = _AR_COEFS[np.abs(slope[:, None] - _AR_COEFS).argmin(axis=1)]
+        targets = _without_season(y[1:] - ar_coef * y[:-1], period)
+        shocks = _without_season(errors[1:] - ar_coef * errors[:-1], period)
         slopes[:] = 0
-        for group in _alike(memory, targets):
-            share, own = memory[group[0]], targets[:, group]
+        for group in _alike(ar_coef, targets):
+            share, own = ar_coef[group[0]], targets[:, group]
             design = regressors[1:] - share * regressors[:-1]
             design[np.isnan(own[:, 0])] = np.nan
             design = _without_season(design, period)
@@ -94,22 +94,22 @@ def fit_effects(
             slopes[(*(axis[:, None] for axis in used), group)] = found.values.T
             hidden[1:, group] = found.hidden
             shares[:, group] = (used[2] == np.arange(len(persistent))[:, None]) @ found.shares.T
-    return Regressed(Effects(persistent, sizes, slopes, shares), hidden, memory)
+    return Regressed(DistributedLags(persistent, sizes, slopes, shares), hidden, ar_coef)
 
 
-def _alike(memory: Floats, targets: Floats) -> list[Integers]:
-    """The series that can share a design: those with the same memory and the same gaps."""
+def _alike(ar_coef: Floats, targets: Floats) -> list[Integers]:
+    """The series that can share a design: those with the same ar_coef and the same gaps."""
     groups: dict[tuple[float, bytes], list[int]] = {}
     for series, gaps in enumerate(np.isnan(targets).T):
-        groups.setdefault((memory[series], gaps.tobytes()), []).append(series)
+        groups.setdefault((ar_coef[series], gaps.tobytes()), []).append(series)
     return [np.array(group) for group in groups.values()]
 
 
 def _useful_forms(
-    current: Floats, targets: Floats, memory: float, persistent: Booleans, are_finer: Booleans
+    current: Floats, targets: Floats, ar_coef: float, persistent: Booleans, are_finer: Booleans
 ) -> Booleans:
     """Which of the (3, m) forms to offer: a running sum to a lasting y, a change to any other."""
-    lasts = memory > 0.6
+    lasts = ar_coef > 0.6
     # A passing y is mostly a growth rate too. Then the plain mean of finer growth rates is the
     # wrong sum, and only adds noise; so it is offered where it fits clearly better.
     known = ~np.isnan(targets[:, 0])
@@ -119,7 +119,7 @@ def _useful_forms(
     plain, _, change = np.abs(np.tensordot(x, y, (0, 0)))
     fits_better = (plain - change).max(axis=1) * np.sqrt(len(y)) > 1
     level = ~are_finer | persistent | lasts | fits_better
-    return np.array([level, ~persistent & lasts, (persistent | are_finer) & (memory < 1)])
+    return np.array([level, ~persistent & lasts, (persistent | are_finer) & (ar_coef < 1)])
 
 
 def _is_persistent(source: Source) -> Booleans:

@@ -1,4 +1,4 @@
-"""A table with its panels, and the way from their rows and scales back to the table's."""
+"""A table with its blocks, and the way from their rows and scales back to the table's."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,30 +12,32 @@ from varxl._data.cadence import anchors
 from varxl._data.calendar import show
 from varxl._data.dataset import Dataset, Table
 from varxl._data.panel import UnbalancedPanel
-from varxl._forecaster.assembly import plan
-from varxl._forecaster.panel import Panel
-from varxl._forecaster.scale import LOGS, Scale
+from varxl._forecaster.block import FittedBlock
+from varxl._forecaster.partition import plan
+from varxl._forecaster.stages.transform import LOGS, Transform
 from varxl._results.scenarios import given_values
 from varxl._results.spreads import JointSpread, PredictiveDistribution, Surprise, surprise
 
 
 class _Place(NamedTuple):
-    """Where a panel's first series stand in the table."""
+    """Where a block's first series stand in the table."""
 
-    panel: Panel
+    block: FittedBlock
     columns: Integers
-    rows: Integers  # (table's rows, columns): the panel's row in each cell, or −1
+    rows: Integers  # (table's rows, columns): the block's row in each cell, or −1
 
 
 class _Piece(NamedTuple):
-    outlook: PredictiveDistribution
-    scale: Scale
+    distribution: PredictiveDistribution
+    transform: Transform
     columns: Integers
-    steps: Integers  # (table's steps, columns): the outlook's step in each cell; negative if none
+    steps: (
+        Integers  # (table's steps, columns): the distribution's step in each cell; negative if none
+    )
 
 
 @dataclass(frozen=True, eq=False)
-class Ahead(JointSpread):
+class TableDistribution(JointSpread):
     """The table's next rows, in the user's units."""
 
     pieces: tuple[_Piece, ...]
@@ -44,25 +46,26 @@ class Ahead(JointSpread):
     @property
     def centre(self) -> Floats:
         """The forecast."""
-        return self._gather(lambda outlook: outlook.centre)
+        return self._gather(lambda distribution: distribution.centre)
 
     @property
     def surprise(self) -> Surprise:
         """Of all the given cells."""
-        outlooks = [piece.outlook for piece in self.pieces]
+        distributions = [piece.distribution for piece in self.pieces]
         return surprise(
-            sum(each.distance for each in outlooks), sum(each.n_given for each in outlooks)
+            sum(each.distance for each in distributions),
+            sum(each.n_given for each in distributions),
         )
 
     def bounds(self, level: float) -> tuple[Floats, Floats]:
-        lower, upper = self._gather(lambda outlook: np.array(outlook.bounds(level)))
+        lower, upper = self._gather(lambda distribution: np.array(distribution.bounds(level)))
         return lower, upper
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
-        return self._gather(lambda outlook: outlook.draw(n_draws, rng))
+        return self._gather(lambda distribution: distribution.draw(n_draws, rng))
 
     def _gather(self, read: Callable[[PredictiveDistribution], Floats]) -> Floats:
-        parts = [piece.scale.back(read(piece.outlook)) for piece in self.pieces]
+        parts = [piece.transform.back(read(piece.distribution)) for piece in self.pieces]
         result = np.empty((*parts[0].shape[:-2], *self.given.shape))
         for part, (*_, columns, steps) in zip(parts, self.pieces, strict=True):
             result[..., columns] = _pick(part, steps)
@@ -70,11 +73,11 @@ class Ahead(JointSpread):
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """All that a fit holds. `targets` counts the series of y that come first in each panel."""
+class FittedTable:
+    """All that a fit holds. `targets` counts the series of y that come first in each block."""
 
     table: UnbalancedPanel
-    panels: tuple[Panel, ...]
+    blocks: tuple[FittedBlock, ...]
     targets: tuple[int, ...]
     penalties: tuple[str, ...]
     converged: bool
@@ -83,33 +86,35 @@ class State:
         """Label the next rows."""
         return self.table.frame(values, self.table.calendar.ahead(len(values)))
 
-    def ahead(self, steps: int, given: "Table | None" = None) -> Ahead:
+    def ahead(self, steps: int, given: "Table | None" = None) -> TableDistribution:
         """The next rows, under a scenario if one is given."""
         table = self.table
         values = np.full((steps, len(table.y_names)), np.nan)
         if given is not None:
             values = given_values(table, given, steps, None if table.x is None else table.x.y_names)
         places = [place._replace(rows=place.rows[-steps:]) for place in self.places(steps)]
-        scenario = {place.panel: self._modelled(place, values) for place in places}
+        scenario = {place.block: self._modelled(place, values) for place in places}
         pieces = []
-        for panel, columns, rows in places:
-            later = rows - len(panel.data)
-            outlook = panel.outlook(int(later.max()) + 1, scenario)
-            pieces.append(_Piece(outlook, panel.engine.scale, columns, later))
-        return Ahead(tuple(pieces), values)
+        for block, columns, rows in places:
+            later = rows - len(block.data)
+            distribution = block.distribution(int(later.max()) + 1, scenario)
+            pieces.append(_Piece(distribution, block.parameters.transform, columns, later))
+        return TableDistribution(tuple(pieces), values)
 
     def history(self, level: float) -> Floats:
         """The table with its gaps filled, then the lower and the upper bounds: (3, T, k)."""
         table = self.table
         values = np.vstack([table.values, np.full((len(table.blank), len(table.y_names)), np.nan)])
         result = np.empty((3, *values.shape))
-        for panel, columns, rows in self.places(len(table.blank)):
-            middle, width = panel.history(), panel.fill_sizes() * panel.bands.factor(level, 1)
+        for block, columns, rows in self.places(len(table.blank)):
+            middle, width = block.history(), block.fill_sizes() * block.bands.factor(level, 1)
             parts = np.array([middle, middle - width, middle + width])
-            if (steps := int(rows.max()) + 1 - len(panel.data)) > 0:
-                outlook = panel.outlook(steps, {})
-                parts = np.concatenate([parts, [outlook.centre, *outlook.bounds(level)]], axis=1)
-            result[..., columns] = _pick(panel.engine.scale.back(parts), rows)
+            if (steps := int(rows.max()) + 1 - len(block.data)) > 0:
+                distribution = block.distribution(steps, {})
+                parts = np.concatenate(
+                    [parts, [distribution.centre, *distribution.bounds(level)]], axis=1
+                )
+            result[..., columns] = _pick(block.parameters.transform.back(parts), rows)
         known = ~np.isnan(values)
         return np.where(known, values, np.where(known.cumsum(axis=0), result, np.nan))
 
@@ -123,37 +128,37 @@ class State:
 
     def knows_ahead(self, table: UnbalancedPanel) -> bool:
         """Whether this state has the effects of all that runs later than y in a longer table."""
-        return [block.data.names for block in plan(table)[0]] == [p.data.names for p in self.panels]
+        return [block.data.names for block in plan(table)[0]] == [p.data.names for p in self.blocks]
 
     def places(self, extra: int) -> Iterator[_Place]:
-        """Those of the panels that hold y, over the table's rows and `extra` more."""
-        for panel, count in zip(self.panels, self.targets, strict=True):
+        """Those of the blocks that hold y, over the table's rows and `extra` more."""
+        for block, count in zip(self.blocks, self.targets, strict=True):
             if count:
-                data = panel.data
+                data = block.data
                 own = Dataset(
                     data.values[:, :count], data.y_names[:count], data.x_names, data.calendar
                 )
                 columns = self.table.y_names.to_flat_index().get_indexer(
                     own.y_names.to_flat_index()
                 )
-                yield _Place(panel, columns, anchors(self.table, own, columns, extra))
+                yield _Place(block, columns, anchors(self.table, own, columns, extra))
 
     def _modelled(self, place: _Place, given: Floats) -> Floats:
-        """A scenario's cells in one panel's rows, on its scale."""
-        panel, columns, rows = place
+        """A scenario's cells in one block's rows, on its scale."""
+        block, columns, rows = place
         steps, series = np.nonzero(~np.isnan(given[:, columns]))
-        later = rows[steps, series] - len(panel.data)
-        values = np.full((later.max(initial=-1) + 1, len(panel.data.y_names)), np.nan)
+        later = rows[steps, series] - len(block.data)
+        values = np.full((later.max(initial=-1) + 1, len(block.data.y_names)), np.nan)
         values[later[later >= 0], series[later >= 0]] = given[steps, columns[series]][later >= 0]
-        modelled = panel.engine.scale.forward(values)
+        modelled = block.parameters.transform.forward(values)
         for step, column, row in zip(steps, series, later, strict=True):
             if row >= 0 and not np.isnan(modelled[row, column]):
                 continue
             date = self.table.calendar.ahead(int(step) + 1)[-1]
-            where = f"{panel.data.names[column]!r} at {show(date)}"
+            where = f"{block.data.names[column]!r} at {show(date)}"
             if row < 0:
                 raise ValueError(f"given has {where}, a date on which that series is not published")
-            scale = "logs" if panel.engine.scale.power[column] == LOGS else "square roots"
+            scale = "logs" if block.parameters.transform.power[column] == LOGS else "square roots"
             raise ValueError(
                 f"given has {values[row, column]:g} for {where}, and that series is modelled in "
                 f"{scale}. Give a positive value, or fit with Forecaster(logs=False)"

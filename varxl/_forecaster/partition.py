@@ -1,6 +1,5 @@
-"""From a table to its panels: one for each calendar, finest first."""
+"""From a table to its blocks: one for each calendar, finest first."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +9,13 @@ from varxl._data.cadence import split_by_cadence
 from varxl._data.dataset import Dataset
 from varxl._data.panel import UnbalancedPanel, select
 from varxl._data.periods import is_finer, rows_within
-from varxl._forecaster.panel import Panel
 
 FEWEST_ROWS = 6
 FEWEST_VALUES = 3
 
 
 class Block(NamedTuple):
-    """The data of one panel. Its first `targets` series are y's; the others only help."""
+    """The series of one calendar. Its first `targets` series are y's; the others only help."""
 
     data: Dataset
     targets: int
@@ -53,16 +51,6 @@ def plan(table: UnbalancedPanel) -> tuple[list[Block], list[Warning]]:
     unused = [name for x in waiting for name in x.names]
     reason = "are published less often than y, and are not used; put them in y to forecast them"
     return blocks, [DataWarning(f"these series of x {reason}: {listing(unused)}")] * bool(unused)
-
-
-def assemble(
-    blocks: list[Block], make: Callable[[Dataset, tuple[Panel, ...]], Panel]
-) -> tuple[Panel, ...]:
-    """Make each block's panel from its data and its sources."""
-    panels: tuple[Panel, ...] = ()
-    for data, targets in blocks:
-        panels += (make(data, panels if targets else ()),)
-    return panels
 
 
 def _by_name(x: Dataset) -> Dataset:

@@ -8,7 +8,7 @@ import numpy as np
 
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
-from varxl._forecaster.scale import TINY
+from varxl._forecaster.stages.transform import TINY
 
 _FEWEST_CYCLES = 1.4
 _DECAYS = (0.75, 0.95)  # of a cycle's weight, for each cycle that lies between
@@ -107,7 +107,7 @@ def _trend(values: Floats, length: int) -> Floats:
 
 def _indices(swings: Floats, period: float) -> _Indices:
     grid = _by_cycle(swings, period)
-    # Pull wild values toward their phase's median, so that a yearly peak is not taken for one.
+    # Pull outliers toward their phase's median, so that a yearly peak is not taken for one.
     usual = robust.median(grid)
     limit = 5 * robust.robust_scale((grid - usual).reshape(-1, grid.shape[2]))
     grid = grid.clip(usual - limit, usual + limit)

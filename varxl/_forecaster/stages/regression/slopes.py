@@ -12,15 +12,15 @@ from varxl._driver.family import Fits
 from varxl._driver.penalized import Options, PenalizedFamily
 from varxl._driver.rolling import Driver, FitLog
 from varxl._driver.selection_rule import SelectionRule
-from varxl._forecaster.candidates import regression_design
-from varxl._forecaster.scale import TINY
+from varxl._forecaster.stages.members.iterated import regression_design
+from varxl._forecaster.stages.transform import TINY
 from varxl._penalties.registry import get_penalty
 
 _FEWEST_ROWS = 8
 _CUTS = (0.4, 0.55, 0.7, 0.85, 1)  # shares of the rows that each refit sees
 _MANY = 20  # regressors; so many move together, and their common factors are offered too
 _FACTORS = 3
-_FACTOR_DEARNESS = 0.3
+_FACTOR_WEIGHT = 0.3
 _RECENT_SHARE = 0.2  # a row this share of the sample ago counts half
 _VOLATILITY_RATE = 0.1
 
@@ -38,7 +38,7 @@ def fit_slopes(
 ) -> Slopes:
     """Regress (T, k) centred targets, whose gaps are whole rows, on a (T, d) centred design.
 
-    A regressor is dearer the greater its lag. `errors` are those of an earlier pass.
+    A regressor is penalised more the greater its lag. `errors` are those of an earlier pass.
     """
     (rows, d), k = design.shape, targets.shape[1]
     known = np.flatnonzero(~np.isnan(targets[:, 0]))
@@ -48,8 +48,8 @@ def fit_slopes(
     y, y_size = _standardized(targets[known], weights)
     x, x_size = _standardized(design[known], weights)
     factors = _factors(x, weights, lags == 0)
-    dearness = np.r_[1.0 + lags, np.full(factors.shape[1], _FACTOR_DEARNESS)]
-    blocks, coefs = _validated(y, np.hstack([x, x @ factors]), weights, dearness, log)
+    penalty_weights = np.r_[1.0 + lags, np.full(factors.shape[1], _FACTOR_WEIGHT)]
+    blocks, coefs = _validated(y, np.hstack([x, x @ factors]), weights, penalty_weights, log)
     *earlier, final = (coef[:, :d] + coef[:, d:] @ factors.T for coef in coefs)
     hidden = np.zeros((rows, k))
     for at, coef in zip(blocks, earlier, strict=True):
@@ -59,7 +59,7 @@ def fit_slopes(
 
 
 def _validated(
-    y: Floats, x: Floats, weights: Floats, dearness: Floats, log: FitLog
+    y: Floats, x: Floats, weights: Floats, penalty_weights: Floats, log: FitLog
 ) -> tuple[list[Integers], list[Floats]]:
     """The blocks of rows that were predicted; the blend's slopes before each, and at the end."""
     (n, k), d = y.shape, x.shape[1]
@@ -73,7 +73,7 @@ def _validated(
         design,
         design.sample(n),
         [get_penalty("basic"), get_penalty("minnesota_ridge", other=1)],
-        Options(weights=np.tile(dearness, (k, 1)), tol=1e-8),
+        Options(weights=np.tile(penalty_weights, (k, 1)), tol=1e-8),
         [partial(np.multiply, grid) for grid in grids],
     )
 
@@ -110,7 +110,7 @@ def _factors(x: Floats, weights: Floats, are_current: Booleans) -> Floats:
 
 
 def _row_weights(design: Floats, errors: Floats | None) -> Floats:
-    """Favour recent and calm rows, and play down those that are wild in most regressors."""
+    """Favour recent and calm rows, and downweight those that are outliers in most regressors."""
     n = len(design)
     weights = 1 / (1 + np.arange(n)[::-1] / (_RECENT_SHARE * n))
     if design.shape[1] >= _MANY:

@@ -15,31 +15,38 @@ _EVIDENT = 3  # standard errors
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class TimeScales:
     """All in rows."""
 
     periods: tuple[float, ...]
     lags: int
     horizon: int
-    memory: int  # a natural stretch, such as a year of months; moving means span a few of them
+    window: int  # a natural stretch, such as a year of months; moving means span a few of them
+
+    @property
+    def period(self) -> float:
+        """The shortest season, or 0."""
+        return next(iter(self.periods), 0.0)
 
 
-def find_rhythm(
+def find_time_scales(
     calendar: Calendar, values: Floats, periods: tuple[float, ...] | None, lags: int | None
-) -> Rhythm:
+) -> TimeScales:
     """From the dates, or else from the (T, k) values. `periods` and `lags` override."""
     natural = seasonal_periods(calendar) if calendar.is_dated else periods or _detect(values)
     if natural and natural[0] <= 48:
         cycle = round(natural[0])
-        memory = cycle if cycle <= 4 or cycle >= 12 else 2 * cycle
-        usual, horizon = min(memory + 1, 25), max(memory, 8)
+        window = cycle if cycle <= 4 or cycle >= 12 else 2 * cycle
+        usual, horizon = min(window + 1, 25), max(window, 8)
     elif (spacing(calendar) or 0) > 300:
-        memory, usual, horizon = 2, 2, 6
+        window, usual, horizon = 2, 2, 6
     else:
-        memory, usual, horizon = 12, 10, 12
+        window, usual, horizon = 12, 10, 12
     rows = len(values)
     lags = max(min(usual, rows // 5), 1) if lags is None else lags
-    return Rhythm(natural if periods is None else periods, lags, min(horizon, rows // 2), memory)
+    return TimeScales(
+        natural if periods is None else periods, lags, min(horizon, rows // 2), window
+    )
 
 
 def _detect(values: Floats) -> tuple[float, ...]:

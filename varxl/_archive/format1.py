@@ -1,0 +1,58 @@
+"""Format 1, as the way from its records to those of format 2.
+
+The records of a `Fit`, and of tables and calendars, are the same in both.
+"""
+
+from typing import Any
+
+_RECORDS = {
+    "ragged table": "panel",
+    "rhythm": "time scales",
+    "scale": "transform",
+    "effects": "distributed lags",
+    "view": "detrending",
+    "member": "iterated member",
+    "cycle": "seasonal volatility",
+}
+_FIELDS = {
+    ("rhythm", "memory"): "window",
+    ("member", "view"): "detrending",
+    ("cycle", "memory"): "ar_coef",
+    ("forecaster", "panels"): "blocks",
+}
+
+
+def upgraded(tree: Any) -> Any:
+    """The same JSON tree in format 2."""
+    if isinstance(tree, list):
+        return [upgraded(item) for item in tree]
+    if not isinstance(tree, dict) or "record" not in tree:
+        return tree
+    name, fields = tree["record"]
+    fields = {_FIELDS.get((name, key), key): upgraded(each) for key, each in fields.items()}
+    return (
+        _parameters(**fields) if name == "engine" else _record(_RECORDS.get(name, name), **fields)
+    )
+
+
+def _parameters(**engine: Any) -> Any:
+    """An "engine" held the parts of all the stages side by side."""
+    return _record(
+        "parameters",
+        time_scales=engine["rhythm"],
+        transform=engine["scale"],
+        regression=_record(
+            "regression", distributed_lags=engine["effects"], seasons=engine["seasons"]
+        ),
+        ensemble=_record(
+            "ensemble",
+            members=engine["blend"]["record"][1]["members"],
+            shares=engine["shares"],
+            outlier_rows=engine["wild_rows"],
+        ),
+        calibration=_record("calibration", bands=engine["bands"], covariance=engine["covariance"]),
+    )
+
+
+def _record(name: str, /, **fields: Any) -> Any:
+    return {"record": [name, fields]}

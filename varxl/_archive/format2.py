@@ -1,0 +1,37 @@
+"""The records of format 2, which is the one that is written. docs/saving.md explains them.
+
+This is the file format: a change to it needs a new version. Classes may be renamed freely.
+"""
+
+VERSION = 2
+_FIELDS = {
+    "counts": "step",
+    "months": "step day working",
+    "frequency": "offset",
+    "calendar": "labels dates clock",
+    "table": "values y_names x_names calendar notes",
+    "model": "text",
+    # A Fit
+    "layout": "y_names x_names p s contemporaneous",
+    "process": "layout coef intercept",
+    "tuning": "model horizon lam validation chosen shrink_to converged",
+    "errors": "values notes",
+    "refits": "errors rows",
+    "fit": "tuning data scale window scaled process deviates gap refits",
+    # A ForecasterFit
+    "panel": "values y_names x_names calendar notes x blank absent",
+    "time scales": "periods lags horizon window",
+    "transform": "power unit mean spread floored",
+    "distributed lags": "persistent sizes slopes shares",
+    "season": "period past profile",
+    "regression": "distributed_lags seasons",
+    "detrending": "name differenced sloped rate settle low high size limit",
+    "iterated member": "detrending own cross weight",
+    "ensemble": "members shares outlier_rows",
+    "seasonal volatility": "period factors ar_coef",
+    "bands": "size growth ratios usual recent trust cycle row",
+    "calibration": "bands covariance",
+    "parameters": "time_scales transform regression ensemble calibration",
+    "forecaster": "model table blocks targets penalties converged",
+}
+RECORDS = {name: tuple(fields.split()) for name, fields in _FIELDS.items()}

@@ -1,0 +1,20 @@
+"""Everything that is learnt about the series of one calendar."""
+
+from dataclasses import dataclass
+
+from varxl._forecaster.stages.calibration import Calibration
+from varxl._forecaster.stages.ensemble import Ensemble
+from varxl._forecaster.stages.regression.regression import Regression
+from varxl._forecaster.stages.transform import Transform
+from varxl._forecaster.time_scales import TimeScales
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """A value for each stage. With data, they make a forecast."""
+
+    time_scales: TimeScales
+    transform: Transform
+    regression: Regression
+    ensemble: Ensemble
+    calibration: Calibration

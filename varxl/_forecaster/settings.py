@@ -1,0 +1,41 @@
+"""A `Forecaster`'s settings, checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varxl._common import listing, suggestion
+from varxl._data.panel import UnbalancedPanel
+from varxl._forecaster.stages.members.grids import PenaltyGrid
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None means automatic. `logs` names the series in logs; True is all of y."""
+
+    lags: int | None
+    periods: tuple[float, ...] | None
+    logs: bool | tuple[str, ...] | None
+    grids: tuple[PenaltyGrid, ...]
+    threads: int
+    horizon: int = 1
+
+    def logged(self, table: UnbalancedPanel) -> list[str] | None:
+        """The series that the user wants in logs, if they all can be."""
+        if self.logs is None:
+            return None
+        wanted = table.names * self.logs if isinstance(self.logs, bool) else list(self.logs)
+        least: dict[str, float] = {}
+        for data in (table, table.x or table):
+            least.update(zip(data.names, np.nanmin(data.values, axis=0), strict=True))
+        for name in wanted:
+            if name not in least:
+                raise ValueError(
+                    f"logs names {name!r}, which is not a series.{suggestion(name, least)}"
+                )
+        if faulty := [name for name in wanted if least[name] <= 0]:
+            raise ValueError(
+                f"series {listing(faulty)} has a value of zero or less, so it has no logs; "
+                "name the others in logs=[...], or leave logs out"
+            )
+        return wanted

@@ -1,0 +1,1 @@
+"""The stages of a forecast, in order: transform, regression, members, ensemble, calibration."""

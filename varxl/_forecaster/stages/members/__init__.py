@@ -1,0 +1,1 @@
+"""The VARX-L fits whose forecasts the ensemble averages."""
