@@ -10,6 +10,7 @@ import pandas as pd
 from varxl._common import Booleans, Floats, Integers
 from varxl._data.clocks import Clock, Counts, Months, find_clock
 from varxl._data.dates import from_decimal_years, parse_dates
+from varxl._data.schedule import with_gaps
 
 _FARTHEST = 1000  # rows after the last, beyond which a date is not looked for
 
@@ -51,10 +52,8 @@ class Calendar:
         rows = np.r_[0, _strides(self.clock, self.dates).cumsum()].astype(np.intp)
         if rows[-1] < len(self.dates) or self.clock is None:
             return self, rows
-        every = self.dates[:1].append(self.clock.after(self.dates[0], int(rows[-1])))
-        order = np.arange(len(every))
-        order[rows] = len(every) + np.arange(len(rows))
-        dates = every.append(self.dates)[order].rename(self.labels.name)
+        dates = self.dates.append(self.clock.skipped(self.dates)).sort_values()
+        dates = dates.rename(self.labels.name)
         return Calendar(dates, dates, self.clock), rows
 
     def own_dates(self, dates: pd.Index, what: str) -> pd.Index:
@@ -203,6 +202,7 @@ def make_calendar(
         calendar = Calendar(index, dates, find_clock(dates))
         if isinstance(dates, pd.DatetimeIndex) and dates.freq is not None:
             return calendar, order
+        calendar = Calendar(index, dates, with_gaps(dates, calendar.clock))
     if calendar.clock is not None:
         _check_steps(calendar.clock, calendar.dates, what, may_skip)
     return calendar, order

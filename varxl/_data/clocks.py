@@ -27,6 +27,11 @@ class Clock(ABC):
     def strides(self, dates: pd.Index) -> Floats:
         """The steps from each of some rising dates to the next; not whole where one is astray."""
 
+    def skipped(self, dates: pd.Index) -> pd.Index:
+        """The dates that it has between some rising ones, whose strides are whole."""
+        rows = self.strides(dates).cumsum().astype(np.intp)
+        return self.after(dates[0], int(rows[-1])).delete(rows - 1)
+
     def is_day_off(self, strides: Floats) -> bool:
         """Whether the dates that these strides skip may be holidays."""
         return False
@@ -70,17 +75,19 @@ class Offset(Clock):
             if date.tz is None:
                 raise
         wall = pd.date_range(
-            _wall(pd.DatetimeIndex([date]))[0], periods=count + 1, freq=self.offset
+            wall_clock(pd.DatetimeIndex([date]))[0], periods=count + 1, freq=self.offset
         )
-        return _localized(wall[1:], date.tz)
+        return localized(wall[1:], date.tz)
 
     def strides(self, dates: pd.Index) -> Floats:
         stamps = pd.DatetimeIndex(dates)
         if isinstance(self.offset, pd.offsets.Tick | pd.offsets.Day):
             length = pd.Timedelta(self.offset.nanos).to_timedelta64()
-            moments = stamps.tz_convert(None) if stamps.tz and self._is_short else _wall(stamps)
+            moments = (
+                stamps.tz_convert(None) if stamps.tz and self._is_short else wall_clock(stamps)
+            )
             return np.diff(moments.to_numpy()) / length
-        wall = _wall(stamps)
+        wall = wall_clock(stamps)
         if len(wall) > 2 and _inferred(wall) == self.offset:  # far quicker than listing its dates
             return np.ones(len(wall) - 1)
         places = pd.date_range(wall[0], wall[-1], freq=self.offset).get_indexer(wall)
@@ -111,13 +118,13 @@ class Months(Clock):
     working: bool = False
 
     def after(self, date: Any, count: int) -> pd.Index:
-        wall = _wall(pd.DatetimeIndex([date]))
+        wall = wall_clock(pd.DatetimeIndex([date]))
         months = wall.to_numpy().astype("M8[M]") + self.step * np.arange(1, count + 1)
         days = np.minimum(months.astype("M8[D]") + (self.day - 1), (months + 1).astype("M8[D]") - 1)
         if self.working:
             days = np.busday_offset(days, 0, "forward" if self.day == 1 else "backward")
         stamps = pd.DatetimeIndex(days).as_unit(wall.unit) + (wall[0] - wall[0].normalize())
-        return _localized(stamps, date.tz)
+        return localized(stamps, date.tz)
 
     def strides(self, dates: pd.Index) -> Floats:
         return np.diff(_month_numbers(pd.DatetimeIndex(dates))) / self.step
@@ -132,7 +139,7 @@ def find_clock(dates: pd.Index) -> Clock | None:
         return Counts(_commonest(steps) if len(steps) else 1)
     if dates.freq is not None or len(dates) == 1:
         return None if dates.freq is None else _of_offset(dates.freq, dates)
-    wall = _wall(dates)
+    wall = wall_clock(dates)
     moments = dates if dates.tz is None else dates.tz_convert(None)
     is_daily = np.median(np.diff(moments.to_numpy()) / _DAY.to_timedelta64()) > 0.9
     stamps = wall if is_daily else moments
@@ -204,7 +211,7 @@ def _commonest(steps: Any) -> int:
     return int(values[counts.argmax()])
 
 
-def _wall(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def wall_clock(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Local time, where the first moment of a day whose midnight is skipped counts as midnight."""
     wall = dates.tz_localize(None)
     if dates.tz is None:
@@ -213,7 +220,8 @@ def _wall(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return wall.where(~starts_day, wall.normalize())
 
 
-def _localized(wall: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+def localized(wall: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    """From local time; one that comes twice is taken at its first."""
     first = np.ones(len(wall), dtype=bool)
     return (
         wall

@@ -5,9 +5,11 @@ import pandas as pd
 
 from varxl._common import Integers
 from varxl._data.calendar import Calendar
+from varxl._data.schedule import DAY, Schedule
 
 _YEAR = 365.25
 _MONTH = _YEAR / 12
+_RECENT_WEEKS = 8  # that tell which days have rows
 
 
 def spacing(calendar: Calendar) -> float | None:
@@ -23,11 +25,17 @@ def seasonal_periods(calendar: Calendar) -> tuple[float, ...]:
     """The rows in a day, a week and a year, shortest first, where that is at least two."""
     if (days := spacing(calendar)) is None:
         return ()
-    spans = [1.0, 7.0, _YEAR]
-    if days == 1 and len(calendar.dates) > 6:
-        week = _stamps(calendar.dates).day_of_week.nunique()
-        spans = [week, _YEAR * week / 7]
-    return tuple(round(span / days, 4) for span in spans if span / days >= 2)
+    day, week = 1 / days, 7 / days
+    if days <= 1:  # count the rows that an open day has, and the days that are open
+        stamps = _stamps(calendar.dates[-round(_RECENT_WEEKS * week) :])
+        if isinstance(calendar.clock, Schedule):
+            week = len(calendar.clock.slots)
+            day = np.bincount(calendar.clock.slots // DAY).max()
+        elif stamps[-1] - stamps[0] >= pd.Timedelta(days=7):
+            rows = np.unique(stamps.normalize(), return_counts=True)[1]
+            day = min(day, rows.max())
+            week = day * stamps.day_of_week.nunique()
+    return tuple(round(float(rows), 4) for rows in (day, week, week * _YEAR / 7) if rows >= 2)
 
 
 def is_finer(first: Calendar, second: Calendar) -> bool:
@@ -35,7 +43,7 @@ def is_finer(first: Calendar, second: Calendar) -> bool:
     if not first.is_dated:
         return bool(_step(first) < _step(second))
     ours, theirs = spacing(first) or 0, spacing(second) or 0
-    if ours == theirs == 1:  # every day, against weekdays
+    if 0 < ours == theirs <= 1:  # every day against weekdays, or all hours against opening hours
         return seasonal_periods(first) > seasonal_periods(second)
     return ours < theirs
 
@@ -61,6 +69,17 @@ def rows_within(coarse: Calendar, fine: Calendar, extra: int) -> Integers:
 def _step(calendar: Calendar) -> float:
     """Of undated rows, to as many digits as rounded decimal dates can tell."""
     return float(f"{getattr(calendar.clock, 'step', 1):.2g}")
+
+
+def wall_seconds(dates: pd.Index) -> Integers:
+    """When each row is dated, in seconds since 1970 on the local clock."""
+    return _stamps(dates).to_numpy().astype("M8[s]").astype(np.intp)
+
+
+def covered_days(calendar: Calendar) -> Integers:
+    """The first day of each row, and the day after the last, for weekly and coarser rows."""
+    starts = _starts(calendar.extended(1).dates, spacing(calendar) or 1)
+    return starts.to_numpy().astype("M8[D]").astype(np.intp)
 
 
 def _stamps(dates: pd.Index, in_utc: bool = False) -> pd.DatetimeIndex:

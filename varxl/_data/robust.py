@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from varxl._common import Booleans, Floats, Integers
+from varxl._solvers import smoothing
 
 
 def mean(values: Floats) -> Floats:
@@ -45,24 +46,18 @@ def persistence(values: Floats) -> Floats:
 
 def discounted_sums(values: Floats, decay: float) -> Floats:
     """Each row plus `decay` times the sum before it. The values must have no gaps."""
-    if decay == 1:
-        return values.cumsum(axis=0)
-    sums, length = np.empty(values.shape), max(int(-200 / math.log(decay)), 1)
-    carried: Floats | float = 0.0
-    for start in range(0, len(values), length):  # in stretches whose powers do not overflow
-        part = values[start : start + length]
-        powers = (decay ** np.arange(len(part))).reshape(-1, *[1] * (values.ndim - 1))
-        sums[start : start + length] = ((part / powers).cumsum(axis=0) + decay * carried) * powers
-        carried = sums[start + len(part) - 1]
-    return sums
+    return smoothing.discounted_sums(_as_matrix(values), decay).reshape(values.shape)
 
 
 def moving_mean(values: Floats, rate: float) -> Floats:
     """The exponentially weighted mean of the known values up to each row; zero before the first."""
-    known = ~np.isnan(values)
-    totals = discounted_sums(np.where(known, values, 0), 1 - rate)
-    counts = known[:, :1] if known.all() else known
-    return totals / np.maximum(discounted_sums(counts * 1.0, 1 - rate), 1e-300)
+    return smoothing.moving_means(_as_matrix(values), 1 - rate).reshape(values.shape)
+
+
+def _as_matrix(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, np.float64).reshape(
+        len(values), math.prod(values.shape[1:])
+    )
 
 
 def moving_line(values: Floats, rate: float) -> tuple[Floats, Floats]:

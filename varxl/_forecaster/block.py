@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from varxl._common import Floats, Integers, listing
+from varxl._common import Booleans, Floats, Integers, listing
 from varxl._data import robust
 from varxl._data.dataset import Dataset
-from varxl._data.periods import rows_within
+from varxl._data.periods import is_finer, rows_within, spacing
 from varxl._forecaster.parameters import Parameters
-from varxl._forecaster.stages.regression.distributed_lags import Source
+from varxl._forecaster.stages.dates import row_dates
+from varxl._forecaster.stages.members.moving_means import Predictors
+from varxl._forecaster.stages.regression.regressors import Provenance, Regressors, Source
 from varxl._forecaster.stages.transform import TINY
+from varxl._forecaster.stages.validation import stretch_of
 from varxl._process.gaussian import Future, Past, RaggedEdge
 from varxl._process.shocks import lower_root
 from varxl._results.bands import Bands
@@ -23,9 +26,7 @@ from varxl._results.spreads import PredictiveDistribution
 _SOURCE_DRAWS = 400
 _FARTHEST = 200_000  # rows that a source is ever continued by
 
-Scenario = Mapping[
-    "FittedBlock", Floats
-]  # each block's next rows on its modelled scale; NaN is free
+Scenario = Mapping["FittedBlock", Floats]  # each block's next rows, modelled; NaN is free
 
 
 class Filled(NamedTuple):
@@ -47,15 +48,29 @@ class FittedBlock:
     sources: tuple["FittedBlock", ...] = ()
 
     @cached_property
-    def offsets(self) -> Floats:
-        """The (T, k) effects and seasons of the past rows."""
-        return self._offsets(len(self.data), {})[0]
+    def modelled(self) -> Floats:
+        """The (T, k) values on the modelled scale, with gaps where a series was shut."""
+        shut = self.shut(len(self.data), {}) & (self.data.values == 0)
+        return self.parameters.transform.forward(np.where(shut, np.nan, self.data.values))
+
+    @cached_property
+    def effects(self) -> Floats:
+        """What the regression explains of the (T, k) past rows."""
+        return self._effects(len(self.data), {})[0]
+
+    def shut(self, rows: int, scenario: Scenario) -> Booleans:
+        """(rows, k): where a series is zero for certain."""
+        closures, scales = self.parameters.closures, self.parameters.time_scales
+        if closures is None:
+            return np.zeros((rows, len(self.data.y_names)), dtype=bool)
+        x = regressors(self.sources, self.data, rows, scenario)[0].values(rows)
+        dates = row_dates(self.data.calendar, rows) if scales.day else None
+        return closures.shut(x, dates, self.parameters.holidays)
 
     @cached_property
     def filled(self) -> Filled:
         """Each gap's mean, given every known cell before and after it."""
-        parameters = self.parameters
-        values = parameters.transform.forward(self.data.values) - self.offsets
+        parameters, values = self.parameters, self.modelled - self.effects
         known = ~np.isnan(values)
         (starts, stops), values = robust.spans(known), robust.interpolated(values)
         gaps = ~known & (np.arange(len(values))[:, None] >= starts)
@@ -75,7 +90,7 @@ class FittedBlock:
     def past(self) -> Past:
         """The process over the rows so far. Cells before a start count as unknown near a gap."""
         dynamics = self.parameters.ensemble.dynamics()
-        known = ~np.isnan(self.parameters.transform.forward(self.data.values))
+        known = ~np.isnan(self.modelled)
         begun = known.cumsum(axis=0) > 0
         rows = np.convolve((begun & ~known).any(axis=1), np.ones(dynamics.depth + 1))[: len(known)]
         return Past(
@@ -86,17 +101,19 @@ class FittedBlock:
     def shocks(self) -> Floats:
         """The (T, k) errors one step ahead, with NaN in the gaps."""
         shocks = self.parameters.ensemble.shocks(*self.filled[:3])
-        return np.where(np.isnan(self.data.values), np.nan, shocks)
+        return np.where(np.isnan(self.modelled), np.nan, shocks)
 
     @property
     def bands(self) -> Bands:
-        """The fitted ones, brought up to any rows that came after its training."""
+        """The fitted ones, brought up to any rows that came since."""
         bands = self.parameters.calibration.bands
         return bands.after(self.shocks[bands.row :]) if bands.row < len(self.data) else bands
 
     def history(self) -> Floats:
         """The (T, k) past on the modelled scale, with estimates in the gaps and before a start."""
-        values, starts = self.filled.values + self.offsets, self.filled.starts
+        if not np.isnan(self.modelled).any():
+            return self.modelled
+        values, starts = self.filled.values + self.effects, self.filled.starts
         first = values[starts, np.arange(len(starts))]
         before = first * (robust.persistence(values - values.mean(axis=0)) > 0.9)
         return np.where(np.arange(len(values))[:, None] < starts, before, values)
@@ -104,7 +121,7 @@ class FittedBlock:
     def fill_sizes(self) -> Floats:
         """The (T, k) usual errors of the estimates, for the volatility of their rows."""
         since = np.arange(len(self.data))[:, None] - self.filled.stops
-        # What the other series explain was measured in sample, which flatters a wide, short block.
+        # What the other series explain was measured in sample, which flatters a wide, short panel.
         flattery = np.sqrt(1 + 2 * since.shape[1] / min(len(since), 400))
         deviations = self.filled.deviations
         deviations = np.minimum(deviations * flattery, np.maximum(deviations, 1))
@@ -123,46 +140,61 @@ class FittedBlock:
     def distribution(self, steps: int, scenario: Scenario) -> PredictiveDistribution:
         """The next `steps` rows on the modelled scale, or more if the scenario has more."""
         given = scenario.get(self, np.empty((0, len(self.data.y_names))))
-        parameters, filled, steps = self.parameters, self.filled, max(steps, len(given), 1)
-        offsets, doubt = self._offsets(len(self.data) + steps, scenario)
-        centre = parameters.ensemble.ahead(*filled[:3], steps) + offsets[-steps:]
-        future = Future(
-            parameters.ensemble.dynamics(),
-            lower_root(parameters.calibration.covariance),
-            steps,
-            filled.edge,
-        )
-        bands = self.bands
-        size = bands.scale(steps)
-        if filled.edge is not None and len(filled.edge.rows):
-            ahead = np.arange(1, steps + 1)[:, None]
-            stale = self._staleness(len(self.data) - filled.stops, ahead)
-            size *= np.maximum(np.sqrt(future.variance / future.shock_variance), stale)
-        distribution = PredictiveDistribution(centre, np.hypot(size, doubt), bands, future)
+        steps = max(steps, len(given), 1)
+        if any(np.isfinite(scenario.get(each, np.nan)).any() for each in self.sources):
+            free = self._free(steps, scenario)
+        elif (free := self.__dict__.get("_latest")) is None or len(free.centre) != steps:
+            free = self.__dict__["_latest"] = self._free(steps, {})  # for the next level asked
         values = np.vstack([given, np.full((steps - len(given), given.shape[1]), np.nan)])
         with naming_contradictions(self.data, steps):
-            return distribution.given(values)
+            return free.given(values)
 
-    def _offsets(self, rows: int, scenario: Scenario) -> tuple[Floats, Floats | float]:
+    def _free(self, steps: int, scenario: Scenario) -> PredictiveDistribution:
+        """The distribution with none of its own cells given."""
+        ensemble, calibration = self.parameters.ensemble, self.parameters.calibration
+        filled, bands, rows = self.filled, self.bands, len(self.data)
+        ahead = np.arange(1, steps + 1)[:, None]
+        effects, doubt = self._effects(rows + steps, scenario)
+        centre = ensemble.ahead(*filled[:3], steps)
+        if ensemble.direct is None or ensemble.direct_weight is None:
+            size = bands.scale(steps)
+        else:
+            direct, size = ensemble.direct.ahead(self._predictors(effects), rows, steps)
+            centre += ensemble.direct_weight[stretch_of(ensemble.direct.edges, steps)] * (
+                direct - centre
+            )
+        if calibration.shape is not None:
+            centre += size * calibration.shape.median[calibration.shape.stretches(steps)]
+        future = Future(ensemble.dynamics(), lower_root(calibration.covariance), steps, filled.edge)
+        if filled.edge is not None and len(filled.edge.rows):
+            stale = self._staleness(rows - filled.stops, ahead)
+            size *= np.maximum(np.sqrt(future.variance / future.shock_variance), stale)
+        # Further ahead than the table is long, its level has had no time to show how it wanders.
+        size *= np.sqrt(np.maximum(ahead / rows, 1))
+        shape = calibration.shape or bands
+        return PredictiveDistribution(centre + effects[rows:], np.hypot(size, doubt), shape, future)
+
+    def _predictors(self, effects: Floats) -> Predictors:
+        """Those of the direct member, which skips the gaps, but needs the latest rows."""
+        is_late = np.arange(len(self.data))[:, None] >= self.filled.stops
+        values = np.where(np.isnan(self.modelled) & ~is_late, np.nan, self.filled.values)
+        dates = row_dates(self.data.calendar, len(effects))
+        assert dates is not None
+        return Predictors(values, effects, dates, self.parameters.time_scales)
+
+    def _effects(self, rows: int, scenario: Scenario) -> tuple[Floats, Floats | float]:
         """Those of the first rows, and the usual error of the future ones that x leaves open."""
-        parameters, past = self.parameters, len(self.data)
-        offsets = sum(
-            (season.until(rows) for season in parameters.regression.seasons),
-            np.zeros((rows, len(parameters.transform.unit))),
-        )
-        if parameters.regression.distributed_lags is None:
-            return offsets, 0.0
-        reaches = [continued(source, self.data, rows, scenario) for source in self.sources]
-        offsets += parameters.regression.distributed_lags.of(
-            [each.source for each in reaches], rows
-        )
-        if rows == past or all(each.is_known(past) for each in reaches):
-            return offsets, 0.0
+        regression, past = self.parameters.regression, len(self.data)
+        x, continued = regressors(self.sources, self.data, rows, scenario)
+        dates = row_dates(self.data.calendar, rows) if regression.reads_dates else None
+        shape = rows, len(self.data.y_names)
+        effects = regression.effects(x, dates, self.parameters.holidays, shape)
+        if rows == past or all(each.is_known(past) for each in continued):
+            return effects, 0.0
         rng = np.random.default_rng(0)
-        errors = parameters.regression.distributed_lags.of_moves(
-            [each.errors(past - 1, rng) for each in reaches], rows - past + 1
-        )
-        return offsets, np.abs(errors[1:] - errors[:1]).mean(axis=2)
+        moves = [each.errors(past - 1, rng) for each in continued]
+        errors = regression.responses(x, moves, dates, past - 1, shape)
+        return effects, np.abs(errors[1:] - errors[:1]).mean(axis=2)
 
 
 class ContinuedBlock(NamedTuple):
@@ -175,7 +207,10 @@ class ContinuedBlock(NamedTuple):
     def is_known(self, row: int) -> bool:
         """Whether nothing is estimated from that row of the other on."""
         late = self.source.owner[: len(self.block.data)] >= row
-        return self.distribution is None and not self.block.filled.deviations[late].any()
+        if self.distribution is not None:
+            return False
+        block = self.block
+        return not (np.isnan(block.modelled[late]).any() and block.filled.deviations[late].any())
 
     def errors(self, row: int, rng: np.random.Generator) -> Source:
         """Draws of the errors after that row of the other, which becomes row 0 and has none."""
@@ -214,9 +249,18 @@ def continued(block: FittedBlock, other: Dataset, rows: int, scenario: Scenario)
     )
 
 
-def sources_for(blocks: Sequence[FittedBlock], data: Dataset) -> list[Source]:
-    """The blocks' series over the rows of `data`."""
-    return [continued(block, data, len(data), {}).source for block in blocks]
+def regressors(
+    blocks: Sequence[FittedBlock], data: Dataset, rows: int, scenario: Scenario
+) -> tuple[Regressors, list[ContinuedBlock]]:
+    """The blocks' series over the first rows of `data`, and how each was continued to them."""
+    found, about = [continued(block, data, rows, scenario) for block in blocks], []
+    for block in blocks:
+        own, transform = block.data.calendar, block.parameters.transform
+        is_alike = own.is_dated and spacing(own) == spacing(data.calendar)
+        about.append(
+            Provenance(block.data.y_names, transform, is_finer(own, data.calendar), is_alike)
+        )
+    return Regressors(tuple(each.source for each in found), tuple(about), data.y_names), found
 
 
 def _winsorized(shocks: Floats, past: Past) -> Floats:

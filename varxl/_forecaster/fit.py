@@ -22,6 +22,8 @@ from varxl._memory import check_memory
 from varxl._results.intervals import Interval, make_interval
 from varxl._results.stored import packed
 
+MOST_STEPS = 10_000  # beyond the number of rows
+
 
 class ForecasterFit:
     """The result of `Forecaster.fit`. Everything is in the user's units.
@@ -89,7 +91,7 @@ class ForecasterFit:
         Parameters
         ----------
         steps : int
-            At most as many as y has rows.
+            At most 10,000, or as many as y has rows. Beyond its rows, the bands grow faster.
         x_future : table, optional
             Later rows of some or all of x. If such a series had not run later than y, the model
             is fitted again, to learn what it does to y at once.
@@ -132,9 +134,7 @@ class ForecasterFit:
             state, steps = self._prepared(steps, x_future)
             ahead = state.ahead(steps, given)
             surprise = None if given is None else ahead.surprise
-            return make_interval(
-                state.frame(ahead.centre), ahead, level, surprise, state.estimates()
-            )
+            return make_interval(state.frame(ahead.centre), ahead, level, surprise, state.estimates)
 
     def sample(
         self,
@@ -237,18 +237,16 @@ class ForecasterFit:
 
 
 def check_steps(table: UnbalancedPanel, steps: int) -> list[Warning]:
-    """Refuse more steps than there are rows, and warn of series with fewer values than steps."""
-    known = ~np.isnan(table.values)
-    counts, names = known.sum(axis=0), table.y_names
-    rows = len(table) - known.argmax(axis=0)
-    if steps > rows.max():
+    """Refuse a number of steps that is surely a slip, and warn of series with fewer values."""
+    if steps > max(len(table), MOST_STEPS):
         raise ValueError(
-            f"too few rows for {steps} steps: the longest series, {str(names[rows.argmax()])!r}, "
-            f"has {rows.max()}. Ask for at most that many steps, or give a longer history"
+            f"too many steps: {steps:,} from {len(table):,} rows. Ask for at most {MOST_STEPS:,}, "
+            "or as many as there are rows"
         )
-    short = (rows < steps) & (counts < steps)
+    known = ~np.isnan(table.values)
+    short = len(table) - known.argmax(axis=0) < steps
     message = f"these series have fewer values than the {steps} steps, so trust them less"
-    return [DataWarning(f"{message}: {listing(names[short])}")] * bool(short.any())
+    return [DataWarning(f"{message}: {listing(table.y_names[short])}")] * bool(short.any())
 
 
 def file_of(fit: ForecasterFit, transformed: bool = False) -> bytes:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from varxl._common import check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table
+from varxl._data.holidays import holiday_rules
 from varxl._data.panel import UnbalancedPanel, make_panel
 from varxl._driver.rolling import FitLog
 from varxl._driver.threads import count_threads
@@ -54,6 +55,7 @@ class Forecaster(Model):
     logs: bool | Sequence[Any] | None = None
     penalties: str | Penalty | Sequence[str | Penalty] | None = None
     n_jobs: int | None = 1
+    holidays: Any = None
 
     def __post_init__(self) -> None:
         for name in (
@@ -68,6 +70,7 @@ class Forecaster(Model):
             _periods(self.season),
             _logs(self.logs),
             default_grids() if self.penalties is None else grids_of(self.penalties),
+            None if self.holidays is None else holiday_rules(self.holidays),
             count_threads(self.n_jobs),
         )
         object.__setattr__(self, "_checked", settings)

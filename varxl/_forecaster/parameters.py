@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from varxl._data.holidays import Holidays
 from varxl._forecaster.stages.calibration import Calibration
+from varxl._forecaster.stages.closures import Closures
 from varxl._forecaster.stages.ensemble import Ensemble
 from varxl._forecaster.stages.regression.regression import Regression
 from varxl._forecaster.stages.transform import Transform
@@ -14,6 +16,8 @@ class Parameters:
     """A value for each stage. With data, they make a forecast."""
 
     time_scales: TimeScales
+    holidays: Holidays | None
+    closures: Closures | None
     transform: Transform
     regression: Regression
     ensemble: Ensemble

@@ -7,11 +7,13 @@ import numpy as np
 from varxl._common import DataWarning, listing
 from varxl._data.cadence import split_by_cadence
 from varxl._data.dataset import Dataset
-from varxl._data.panel import UnbalancedPanel, select
-from varxl._data.periods import is_finer, rows_within
+from varxl._data.panel import UnbalancedPanel, cut, select
+from varxl._data.periods import is_finer, rows_within, spacing
 
 FEWEST_ROWS = 6
 FEWEST_VALUES = 3
+_USUAL_ROWS = 18_000  # two years of hours, so that each date has come twice
+_FEWEST_DAYS, _MOST_ROWS = 35, 60_000  # of finer rows: five weeks, unless they are mere seconds
 
 
 class Block(NamedTuple):
@@ -51,6 +53,30 @@ def plan(table: UnbalancedPanel) -> tuple[list[Block], list[Warning]]:
     unused = [name for x in waiting for name in x.names]
     reason = "are published less often than y, and are not used; put them in y to forecast them"
     return blocks, [DataWarning(f"these series of x {reason}: {listing(unused)}")] * bool(unused)
+
+
+def recent_rows(blocks: list[Block]) -> list[Block]:
+    """Leave out the old rows of a long table whose rows are finer than days."""
+    y = blocks[-1].data
+    days = spacing(y.calendar) or np.inf
+    if days >= 1 or sum(block.targets > 0 for block in blocks) > 1:
+        return blocks
+    rows = int(np.clip(_FEWEST_DAYS / days, _USUAL_ROWS, _MOST_ROWS))
+    if not (start := _start(y, len(y) - rows)):
+        return blocks
+    y = cut(y, start, len(y))
+    recent = []
+    for data, _ in blocks[:-1]:
+        before = int((rows_within(y.calendar, data.calendar, 0) < 0).sum())
+        recent.append(Block(cut(data, _start(data, before), len(data)), 0))
+    return [*recent, Block(y, blocks[-1].targets)]
+
+
+def _start(data: Dataset, wanted: int) -> int:
+    """That row, or an earlier one if a series would otherwise be left with few values."""
+    counts = (~np.isnan(data.values))[::-1].cumsum(axis=0)
+    needed = (counts >= np.minimum(counts[-1], _USUAL_ROWS // 10)).argmax(axis=0).max() + 1
+    return max(min(wanted, len(data) - int(needed)), 0)
 
 
 def _by_name(x: Dataset) -> Dataset:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varxl._common import listing, suggestion
+from varxl._data.holidays import HolidayRules
 from varxl._data.panel import UnbalancedPanel
 from varxl._forecaster.stages.members.grids import PenaltyGrid
 
@@ -17,6 +18,7 @@ class Settings:
     periods: tuple[float, ...] | None
     logs: bool | tuple[str, ...] | None
     grids: tuple[PenaltyGrid, ...]
+    holidays: HolidayRules | None
     threads: int
     horizon: int = 1
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from varxl._common import Floats, Integers
+from varxl._common import Booleans, Floats, Integers
 from varxl._data.cadence import anchors
 from varxl._data.calendar import show
 from varxl._data.dataset import Dataset, Table
@@ -31,9 +32,8 @@ class _Piece(NamedTuple):
     distribution: PredictiveDistribution
     transform: Transform
     columns: Integers
-    steps: (
-        Integers  # (table's steps, columns): the distribution's step in each cell; negative if none
-    )
+    steps: Integers  # (table's steps, columns): the block's step in each cell; negative if none
+    shut: Booleans  # (block's steps, k)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +65,13 @@ class TableDistribution(JointSpread):
         return self._gather(lambda distribution: distribution.draw(n_draws, rng))
 
     def _gather(self, read: Callable[[PredictiveDistribution], Floats]) -> Floats:
-        parts = [piece.transform.back(read(piece.distribution)) for piece in self.pieces]
+        parts = [
+            np.where(piece.shut, 0, piece.transform.back(read(piece.distribution)))
+            for piece in self.pieces
+        ]
         result = np.empty((*parts[0].shape[:-2], *self.given.shape))
-        for part, (*_, columns, steps) in zip(parts, self.pieces, strict=True):
-            result[..., columns] = _pick(part, steps)
+        for part, piece in zip(parts, self.pieces, strict=True):
+            result[..., piece.columns] = _pick(part, piece.steps)
         return np.where(np.isnan(self.given), result, self.given)  # exactly, whatever the scale
 
 
@@ -98,8 +101,21 @@ class FittedTable:
         for block, columns, rows in places:
             later = rows - len(block.data)
             distribution = block.distribution(int(later.max()) + 1, scenario)
-            pieces.append(_Piece(distribution, block.parameters.transform, columns, later))
+            shut = block.shut(len(block.data) + len(distribution.centre), scenario)
+            transform = block.parameters.transform
+            pieces.append(_Piece(distribution, transform, columns, later, shut[len(block.data) :]))
         return TableDistribution(tuple(pieces), values)
+
+    def with_all_rows(self) -> "FittedTable":
+        """The same parameters on the old rows too, if those were left out of the fit."""
+        whole = plan(self.table)[0]
+        if self.blocks[-1].data.calendar.dates[0] == whole[-1].data.calendar.dates[0]:
+            return self
+        blocks: tuple[FittedBlock, ...] = ()
+        for block in self.blocks:
+            data = on_rows_of(self.table, block.data)
+            blocks += (FittedBlock(data, block.parameters, blocks[: len(block.sources)]),)
+        return replace(self, blocks=blocks)
 
     def history(self, level: float) -> Floats:
         """The table with its gaps filled, then the lower and the upper bounds: (3, T, k)."""
@@ -114,10 +130,12 @@ class FittedTable:
                 parts = np.concatenate(
                     [parts, [distribution.centre, *distribution.bounds(level)]], axis=1
                 )
-            result[..., columns] = _pick(block.parameters.transform.back(parts), rows)
+            parts = block.parameters.transform.back(parts)
+            result[..., columns] = _pick(np.where(block.shut(parts.shape[1], {}), 0, parts), rows)
         known = ~np.isnan(values)
         return np.where(known, values, np.where(known.cumsum(axis=0), result, np.nan))
 
+    @cached_property
     def estimates(self) -> pd.DataFrame | None:
         """The filled cells alone, in the rows that have any."""
         table, gaps = self.table, np.isnan(self.table.values)

@@ -1,6 +1,6 @@
 """The time scales of a table: its seasons, its lags, and how far ahead validation looks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,21 +12,39 @@ from varxl._data.periods import seasonal_periods, spacing
 # What undated rows may be: quarters, weekdays, days, months, hours, half hours or weeks.
 _COMMON = ((4.0,), (5.0,), (7.0, 365.25), (12.0,), (24.0, 168.0), (48.0, 336.0), (52.1786,))
 _EVIDENT = 3  # standard errors
+_WEEKS_AHEAD = 4  # that validation looks on daily rows; on finer ones it looks one
+_MOST_STEPS = 336  # of those: a week of half hours
+_SAME_PERIOD = 0.01  # a user's 365 is the year of 365.25
 
 
 @dataclass(frozen=True)
 class TimeScales:
-    """All in rows."""
+    """All in rows. The last four are for dated rows that are daily or finer, and else empty."""
 
     periods: tuple[float, ...]
     lags: int
     horizon: int
     window: int  # a natural stretch, such as a year of months; moving means span a few of them
+    day: int = 0  # in a day that is open
+    clock: int = 0  # in 24 hours
+    week: float = 0
+    cycles: tuple[str, ...] = ()  # read from the dates: day, week, month, year, dates
 
     @property
     def period(self) -> float:
         """The shortest season, or 0."""
         return next(iter(self.periods), 0.0)
+
+    @property
+    def by_cycle(self) -> dict[str, float]:
+        """The length of each season that dates can tell."""
+        return {"day": self.day, "week": self.week, "year": self.week * 365.25 / 7}
+
+    @property
+    def counted_periods(self) -> tuple[float, ...]:
+        """The seasons that are followed by counting rows."""
+        dated = list(self.by_cycle.values())
+        return tuple(p for p in self.periods if not np.isclose(p, dated, _SAME_PERIOD).any())
 
 
 def find_time_scales(
@@ -34,19 +52,36 @@ def find_time_scales(
 ) -> TimeScales:
     """From the dates, or else from the (T, k) values. `periods` and `lags` override."""
     natural = seasonal_periods(calendar) if calendar.is_dated else periods or _detect(values)
+    days, rows = spacing(calendar) or np.inf, len(values)
     if natural and natural[0] <= 48:
         cycle = round(natural[0])
         window = cycle if cycle <= 4 or cycle >= 12 else 2 * cycle
         usual, horizon = min(window + 1, 25), max(window, 8)
-    elif (spacing(calendar) or 0) > 300:
+    elif 300 < days < np.inf:
         window, usual, horizon = 2, 2, 6
     else:
         window, usual, horizon = 12, 10, 12
-    rows = len(values)
     lags = max(min(usual, rows // 5), 1) if lags is None else lags
-    return TimeScales(
+    scales = TimeScales(
         natural if periods is None else periods, lags, min(horizon, rows // 2), window
     )
+    if (
+        days > 1
+        or len(natural) < 2
+        or (day := round(natural[0]) if len(natural) == 3 else 1) > rows
+    ):
+        return scales
+    scales = replace(scales, day=day, clock=max(round(1 / days), 1), week=natural[-2])
+    if periods is None:
+        return replace(scales, cycles=("day", "week", "month", "year", "dates"))
+    named = [n for n, p in scales.by_cycle.items() if np.isclose(p, periods, _SAME_PERIOD).any()]
+    return replace(scales, cycles=(*named, *["dates"] * ("year" in named)))
+
+
+def direct_horizon(scales: TimeScales, rows: int) -> int:
+    """How far direct fits reach; 0 if the rows are not daily or finer, or too few for them."""
+    steps = min(round(scales.week) * (_WEEKS_AHEAD if scales.day == 1 else 1), _MOST_STEPS)
+    return min(steps, rows // 4) if scales.day and rows >= max(7 * scales.day, 8 * 7) else 0
 
 
 def _detect(values: Floats) -> tuple[float, ...]:

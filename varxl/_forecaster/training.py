@@ -1,93 +1,104 @@
 """Fitting a table: block by block, and each block stage by stage."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from varxl._data.calendar import Calendar
 from varxl._data.dataset import Dataset
+from varxl._data.holidays import Holidays
 from varxl._data.panel import UnbalancedPanel
 from varxl._data.periods import is_finer
 from varxl._driver.blas import blas_threads
 from varxl._driver.rolling import FitLog
 from varxl._driver.threads import map_blocks, progress
-from varxl._forecaster.block import FittedBlock, sources_for
+from varxl._forecaster.block import FittedBlock, regressors
 from varxl._forecaster.parameters import Parameters
-from varxl._forecaster.partition import plan
+from varxl._forecaster.partition import Block, plan, recent_rows
 from varxl._forecaster.settings import Settings
 from varxl._forecaster.stages.calibration import fit_calibration
+from varxl._forecaster.stages.closures import fit_closures
+from varxl._forecaster.stages.dates import row_dates
 from varxl._forecaster.stages.ensemble import fit_ensemble
 from varxl._forecaster.stages.members.detrending import TRENDS
+from varxl._forecaster.stages.members.direct import validate_direct
 from varxl._forecaster.stages.members.iterated import ValidatedMember, validate_iterated
 from varxl._forecaster.stages.regression.regression import fit_regression
+from varxl._forecaster.stages.regression.regressors import Regressors
 from varxl._forecaster.stages.transform import fit_transform
 from varxl._forecaster.stages.validation import Adjusted, validation_origins
 from varxl._forecaster.table import FittedTable
-from varxl._forecaster.time_scales import TimeScales, find_time_scales
+from varxl._forecaster.time_scales import TimeScales, direct_horizon, find_time_scales
 from varxl._memory import check_memory
+
+_TRENDS_WITHIN_DAYS = ("mean", "local", "change")  # a slope over hours says nothing of next week
+_ITERATED_ROWS = 2.5  # times those that are validated; a few lags need no longer a past
 
 
 def fit_table(settings: Settings, table: UnbalancedPanel, log: FitLog) -> FittedTable:
     """Fit each block of the table. Warnings go to `log`."""
+    holidays = settings.holidays and settings.holidays.listed(table.calendar)
     blocks, notes = plan(table)
     log.notes += notes
     logged = settings.logged(table)
     settings = replace(settings, logs=None if logged is None else tuple(logged))
     finest = next(block.data.calendar for block in blocks if block.targets)
+    if not settings.periods:
+        blocks = recent_rows(blocks)
     fitted: tuple[FittedBlock, ...] = ()
-    with blas_threads(1), progress(len(TRENDS) * len(blocks), "forecasting") as advance:
-        for data, targets in blocks:
-            own, sources = settings, fitted if targets else ()
-            if not _is_alike(data.calendar, finest):  # a user counts in the rows of y
+    with blas_threads(1), progress(len(blocks), "forecasting") as advance:
+        for block in blocks:
+            own, sources = settings, fitted if block.targets else ()
+            if not _is_alike(block.data.calendar, finest):  # a user counts in the rows of y
                 own = replace(settings, lags=None, periods=None)
-            parameters = fit_parameters(data, sources, own, log, advance)
-            fitted += (FittedBlock(data, parameters, sources),)
+            x = regressors(sources, block.data, len(block.data), {})[0]
+            parameters = fit_parameters(block, x, holidays, own, log)
+            fitted += (FittedBlock(block.data, parameters, sources),)
+            advance()
     names = tuple(grid.name for grid in settings.grids)
     return FittedTable(table, fitted, tuple(each.targets for each in blocks), names, not log.failed)
 
 
 def fit_parameters(
-    data: Dataset,
-    sources: Sequence[FittedBlock],
-    settings: Settings,
-    log: FitLog,
-    advance: Callable[[], object],
+    block: Block, x: Regressors, holidays: Holidays | None, settings: Settings, log: FitLog
 ) -> Parameters:
     """Fit the stages in turn, each to what the one before it leaves."""
+    data, rows = block.data, len(block.data)
     scales = find_time_scales(data.calendar, data.values, settings.periods, settings.lags)
-    steps = max(scales.horizon, min(settings.horizon, len(data) // 2))
-    origins = validation_origins(len(data), steps)
-    _check_size(data, scales, len(origins) * steps, settings.threads)
+    dates = row_dates(data.calendar, rows)
+    reach = direct_horizon(scales, rows) if block.targets else 0  # x is seldom forecast far
+    steps = max(reach or scales.horizon, min(settings.horizon, rows // (4 if reach else 2)))
+    origins = validation_origins(rows, steps, round(scales.week) if reach else 0)
     logs = None if settings.logs is None else np.isin(data.names, settings.logs)
-    finer = [
-        is_finer(each.data.calendar, data.calendar) for each in sources for _ in each.data.names
-    ]
-    x, are_finer = sources_for(sources, data), np.array(finer, dtype=bool)
+    _check_size(data, scales, len(origins.rows) * steps, settings.threads)
 
-    transform = fit_transform(data.values, scales, logs)
-    values = transform.forward(data.values)
-    regression, adjusted = fit_regression(values, x, are_finer, scales, origins, steps, log)
-    members = _fit_members(adjusted, data.names, scales, settings, log, advance)
-    ensemble, validated = fit_ensemble(members, adjusted)
+    known = x.values(rows), dates if scales.day else None, holidays
+    closures = fit_closures(data.values, x.acts_on[0], *known) if block.targets else None
+    y = closures.masked(data.values, *known) if closures else data.values
+    transform = fit_transform(y, scales, logs)
+    regression, adjusted = fit_regression(
+        transform.forward(y), x, dates, holidays, scales, origins, log
+    )
+    members = _fit_iterated(adjusted, data.names, scales, settings, log)
+    direct = validate_direct(adjusted, dates, scales, log) if reach and dates else None
+    ensemble, validated = fit_ensemble(members, direct, adjusted)
     calibration = fit_calibration(ensemble, validated, adjusted, scales.period)
-    return Parameters(scales, transform, regression, ensemble, calibration)
+    return Parameters(scales, holidays, closures, transform, regression, ensemble, calibration)
 
 
-def _fit_members(
-    adjusted: Adjusted,
-    names: Sequence[str],
-    scales: TimeScales,
-    settings: Settings,
-    log: FitLog,
-    advance: Callable[[], object],
+def _fit_iterated(
+    adjusted: Adjusted, names: Sequence[str], scales: TimeScales, settings: Settings, log: FitLog
 ) -> list[ValidatedMember]:
-    def run(trend: str) -> ValidatedMember:
-        member = validate_iterated(trend, adjusted, names, scales, settings.grids)
-        advance()
-        return member
-
-    members = map_blocks(run, list(TRENDS), settings.threads)
+    trends = _TRENDS_WITHIN_DAYS if scales.day > 1 else tuple(TRENDS)
+    if scales.day > 1:
+        validated = len(adjusted.values) - adjusted.origins.rows[0]
+        adjusted = adjusted.tail(max(int(_ITERATED_ROWS * validated), 20 * scales.lags))
+    work = partial(
+        validate_iterated, adjusted=adjusted, names=names, scales=scales, grids=settings.grids
+    )
+    members = map_blocks(work, trends, settings.threads)
     for member in members:
         log.absorb(member.log)
     return members

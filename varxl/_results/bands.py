@@ -54,11 +54,11 @@ class Bands:
     def quantile(self, scores: Floats) -> Floats:
         """Errors over their sizes, at (…, steps, n) standard normal `scores`."""
         size = np.abs(scores)
-        errors = _prior_shape(size)
+        errors = prior_shape(size)
         for step in range(scores.shape[-2]):
-            table = _prior_shape(_SCORES) * self.ratios[min(step, len(self.ratios) - 1)]
+            table = prior_shape(_SCORES) * self.ratios[min(step, len(self.ratios) - 1)]
             table = np.maximum.accumulate(table)
-            tail = errors[..., step, :] * (table[-1] / _prior_shape(_SCORES[-1:]))
+            tail = errors[..., step, :] * (table[-1] / prior_shape(_SCORES[-1:]))
             body = np.interp(size[..., step, :], _SCORES, table)
             errors[..., step, :] = np.where(size[..., step, :] > _SCORES[-1], tail, body)
         return np.sign(scores) * errors
@@ -109,6 +109,13 @@ def fit_bands(
     return Bands(widened, _growth(size), ratios, usual, recent[-1], trust, cycle, origin + lead - 1)
 
 
+def with_sizes(bands: Bands, errors: Floats) -> Bands:
+    """One-step bands, with the growth over the steps that (n, H, k) errors show."""
+    counts = (~np.isnan(errors)).sum(axis=0)
+    size = _smoothed(robust.robust_scale(errors), counts, bands.size[0])
+    return replace(bands, size=size, growth=_growth(size))
+
+
 def _volatility(recent: Floats, first: float, steps: int) -> Floats:
     """(n, steps, k) factors, from (n, k) volatilities that fade back to the usual."""
     trust = first * _TRUST_DECAY ** np.arange(steps)[:, None]
@@ -144,7 +151,7 @@ def _ratios(relative: Floats) -> Floats:
     """Each step's pooled quantiles, trusted as far as errors lie beyond them."""
     by_step = relative.swapaxes(1, 2).reshape(-1, relative.shape[1])
     beyond = 2 * ndtr(-_SCORES[1:])
-    seen = robust.quantiles(by_step, *(1 - beyond)).T / _prior_shape(_SCORES[1:])
+    seen = robust.quantiles(by_step, *(1 - beyond)).T / prior_shape(_SCORES[1:])
     support = np.outer((~np.isnan(by_step)).sum(axis=0), beyond)
     support /= np.sqrt(np.arange(1, len(support) + 1))[:, None]  # longer paths overlap more
     ratios = np.ones((len(seen), len(_SCORES)))
@@ -156,5 +163,6 @@ def _ratios(relative: Floats) -> Floats:
     return ratios
 
 
-def _prior_shape(scores: Floats) -> Floats:
+def prior_shape(scores: Floats) -> Floats:
+    """Errors over their mean size at standard normal scores, before any are seen."""
     return -stdtrit(_TAIL_DEGREES, ndtr(-scores)) / _TAIL_MEAN_SIZE

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import fdtrc, ndtri
 
 from varxl._common import Floats
 from varxl._data.transforms import Inverse
 from varxl._process.gaussian import Contradiction, Future
 from varxl._results.bands import Bands, fit_bands
+from varxl._results.skewed import ErrorShape
 
 _DRAWS = 2000
 _SURPRISE_DEGREES = 20  # the sizes that a scenario is measured in are estimates
@@ -159,7 +160,7 @@ class PredictiveDistribution(JointSpread):
 
     centre: Floats
     size: Floats
-    bands: Bands
+    shape: Bands | ErrorShape
     future: Future
     distance: float = 0.0  # of the given cells, squared
 
@@ -169,12 +170,12 @@ class PredictiveDistribution(JointSpread):
         return 0 if self.future.fixed is None else self.future.fixed.shape[1]
 
     def bounds(self, level: float) -> tuple[Floats, Floats]:
-        width = self.size * self.bands.factor(level, len(self.size))
-        return self.centre - width, self.centre + width
+        lower, upper = self.centre + self._errors(level)
+        return lower, upper
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
         scores = self.future.draw(n_draws, rng) * _inverse(np.sqrt(self.future.variance))
-        return self.centre + self.size * self.bands.quantile(scores)
+        return self.centre + self.size * self.shape.quantile(scores)
 
     def given(self, values: Floats, units: Floats | None = None) -> "PredictiveDistribution":
         """Condition on (steps, k) values, where NaN is free.
@@ -186,7 +187,7 @@ class PredictiveDistribution(JointSpread):
         if not is_given.any():
             return self
         own = np.sqrt(self.future.variance)
-        seen = self.size * self.bands.factor(0.9, len(own)) / 1.645
+        seen = np.diff(self._errors(0.9), axis=0)[0] / (2 * 1.645)
         scale = seen * _inverse(own) if units is None else units
         deviations = values - self.centre
         if (stuck := (scale == 0) & (np.abs(deviations) > 1e-6)).any():  # a series that never errs
@@ -195,7 +196,12 @@ class PredictiveDistribution(JointSpread):
         distance *= float(np.mean(((own * scale * _inverse(seen)) ** 2)[is_given]))
         centre = np.where(is_given, values, self.centre + shift * scale)
         size = np.where(is_given, 0, self.size * np.sqrt(future.variance) * _inverse(own))
-        return PredictiveDistribution(centre, size, self.bands, future, distance)
+        return PredictiveDistribution(centre, size, self.shape, future, distance)
+
+    def _errors(self, level: float) -> Floats:
+        """(2, steps, k): those at the lower and at the upper bound."""
+        scores = np.multiply.outer([-1, 1], np.full((len(self.size), 1), ndtri((1 + level) / 2)))
+        return self.size * self.shape.quantile(scores)
 
 
 def undo(inverses: Sequence[Inverse], paths: Floats) -> Floats:

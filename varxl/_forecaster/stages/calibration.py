@@ -7,10 +7,14 @@ import numpy as np
 from varxl._common import Floats
 from varxl._data import robust
 from varxl._forecaster.stages.ensemble import Ensemble, Validated
+from varxl._forecaster.stages.error_shape import fit_shape
 from varxl._forecaster.stages.transform import TINY
 from varxl._forecaster.stages.validation import Adjusted
 from varxl._process.covariance import shrunk_covariance
-from varxl._results.bands import Bands, fit_bands
+from varxl._results.bands import Bands, fit_bands, with_sizes
+from varxl._results.skewed import ErrorShape
+
+_RECENT_SHOCKS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +23,7 @@ class Calibration:
 
     bands: Bands
     covariance: Floats  # (k, k): of the shocks
+    shape: ErrorShape | None  # None: the symmetric one of the bands
 
 
 def fit_calibration(
@@ -33,8 +38,14 @@ def fit_calibration(
     shocks[starts, np.arange(len(starts))] = np.nan
     for each in (errors, shocks):
         each[np.abs(each) < 10 * TINY] = 0
-    bands = fit_bands(errors, len(values), period, shocks=shocks)
-    return Calibration(bands, _covariance(shocks, validated.row_weights, bands))
+    if validated.sizes is None:
+        bands, shape = fit_bands(errors, len(values), period, shocks=shocks), None
+    else:
+        # The origins are too far apart to follow the volatility, which the shocks do.
+        bands = fit_bands(shocks[-_RECENT_SHOCKS:, None], len(values), period, shocks=shocks)
+        bands = with_sizes(bands, errors)
+        shape = fit_shape(errors / validated.sizes, adjusted.origins)
+    return Calibration(bands, _covariance(shocks, validated.row_weights, bands), shape)
 
 
 def _covariance(shocks: Floats, row_weights: Floats, bands: Bands) -> Floats:

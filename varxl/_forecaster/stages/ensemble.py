@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,16 @@ import numpy as np
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
 from varxl._forecaster.stages.members.detrending import OUTLIER, TRENDS
+from varxl._forecaster.stages.members.direct import DirectMember, ValidatedDirect
 from varxl._forecaster.stages.members.iterated import IteratedMember, ValidatedMember
-from varxl._forecaster.stages.validation import Adjusted
+from varxl._forecaster.stages.validation import Adjusted, stretch_of
 from varxl._forecaster.stages.weights import combine
 from varxl._process.dynamics import Dynamics
 from varxl._process.paths import iterate, own_part
 
 _SHARPNESS = 10  # a member whose errors are 7% larger gets half the weight
+_MIXES = np.linspace(0, 1, 5)  # the shares of the direct member that are compared
+_MIX_SHARPNESS = 30
 _ROWS_FOR_TREND = 24  # a younger series' trend is mostly noise
 _OUTLIER_WEIGHT = 0.25  # a row that counts for less is named in the summary
 
@@ -24,6 +28,7 @@ class Validated(NamedTuple):
     """What the ensemble would have forecast."""
 
     paths: Floats  # (n, steps, k), each under the weights that were known at its origin
+    sizes: Floats | None  # of their errors, as the direct member predicted them
     row_weights: Floats  # (T,): less than 1 where the whole panel had outliers
 
 
@@ -34,9 +39,17 @@ class Ensemble:
     members: tuple[IteratedMember, ...]
     shares: Floats  # (1 + penalties, k): the weight of own lags alone, and of each penalty
     outlier_rows: Integers
+    start: int  # the first row that the iterated members see
+    direct: DirectMember | None
+    direct_weight: Floats | None  # (stretches, k); the iterated members share the rest
 
     def ahead(self, values: Floats, starts: Integers, stops: Integers, steps: int) -> Floats:
-        """The forecast, of shape (steps, k)."""
+        """The iterated members' forecast, of shape (steps, k)."""
+        values, starts, stops = (
+            values[self.start :],
+            (starts - self.start).clip(0),
+            stops - self.start,
+        )
         total, end = np.zeros((steps, values.shape[1])), np.array([len(values)])
         for member in self.members:
             detrending = member.detrending
@@ -81,19 +94,41 @@ class Ensemble:
 
 
 def fit_ensemble(
-    members: Sequence[ValidatedMember], adjusted: Adjusted
+    members: Sequence[ValidatedMember], direct: ValidatedDirect | None, adjusted: Adjusted
 ) -> tuple[Ensemble, Validated]:
-    """Weigh the members by their errors over all the validated steps."""
-    paths, steps = np.array([each.paths for each in members]), adjusted.actual.shape[1]
+    """Weigh the iterated members over all the steps, and the direct one stretch by stretch."""
+    paths, origins = np.array([each.paths for each in members]), adjusted.origins.rows
     prior = _prior(adjusted.values, adjusted.known, members)
-    weights, blended = combine(paths, adjusted.actual, steps, _SHARPNESS, prior)
-    row_weights = weights.mean(axis=1) @ np.array([each.rows for each in members])
+    staged, stage_of = combine(paths - adjusted.actual, origins, _SHARPNESS, prior)
+    weights, blended = staged[-1], np.einsum("lnhk,nlk->nhk", paths, staged[stage_of])
+    start = len(adjusted.values) - len(members[0].rows)
+    row_weights = np.r_[
+        np.ones(start), weights.mean(axis=1) @ np.array([each.rows for each in members])
+    ]
+    share = None
+    if direct is not None:
+        share = _direct_weight(blended - adjusted.actual, direct, adjusted)
+        blended += share[stretch_of(direct.member.edges, blended.shape[1])] * (
+            direct.paths - blended
+        )
     ensemble = Ensemble(
         tuple(replace(each.member, weight=w) for each, w in zip(members, weights, strict=True)),
         np.einsum("vk,vpk->pk", weights, [each.shares for each in members]),
         np.flatnonzero(row_weights < _OUTLIER_WEIGHT),
+        start,
+        direct and direct.member,
+        share,
     )
-    return ensemble, Validated(blended, row_weights)
+    return ensemble, Validated(blended, direct and direct.sizes, row_weights)
+
+
+def _direct_weight(iterated_errors: Floats, direct: ValidatedDirect, adjusted: Adjusted) -> Floats:
+    """(stretches, k). Mixes are compared, and not the two alone, since a mix often beats both."""
+    gains, shares = direct.paths - adjusted.actual - iterated_errors, []
+    for first, stop in pairwise(direct.member.edges):
+        errors = iterated_errors[:, first:stop] + np.multiply.outer(_MIXES, gains[:, first:stop])
+        shares.append(_MIXES @ combine(errors, adjusted.origins.rows, _MIX_SHARPNESS)[0][-1])
+    return np.array(shares)
 
 
 def _prior(values: Floats, known: Booleans, members: Sequence[ValidatedMember]) -> Floats:

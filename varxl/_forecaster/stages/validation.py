@@ -1,5 +1,6 @@
 """The rolling origins on which members are weighed and errors are measured."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,14 @@ from varxl._common import Booleans, Floats, Integers
 
 _VALIDATED = 0.6  # of the rows, at most, so that the first fit has some to learn from
 _ORIGINS_PER_STEP = 10  # so that the errors of the last step span ten paths that do not overlap
+_MOST_SPREAD = 140  # origins of long paths; closer ones would mostly repeat each other's errors
+
+
+class Origins(NamedTuple):
+    """Each is a count of known rows, and is followed by so many steps."""
+
+    rows: Integers
+    steps: int
 
 
 class Adjusted(NamedTuple):
@@ -15,17 +24,47 @@ class Adjusted(NamedTuple):
 
     values: Floats  # (T, k), with lines across the gaps
     known: Booleans  # (T, k)
-    origins: Integers  # (n,)
+    effects: Floats  # (T, k): what it took out
+    origins: Origins
     actual: Floats  # (n, steps, k), less the seasons as known at each origin; NaN if unknown
     hidden: Floats  # (n, steps, k): the errors that fitting the regression on all rows hides
 
+    def tail(self, rows: int) -> "Adjusted":
+        """The last rows; or more, so that each series has at least half as many values in them."""
+        counts = self.known[::-1].cumsum(axis=0)
+        rows = max(rows, (counts >= np.minimum(counts[-1], rows // 2)).argmax(axis=0).max() + 1)
+        start = max(len(self.values) - rows, 0)
+        past = (each[start:] for each in (self.values, self.known, self.effects))
+        origins = Origins(self.origins.rows - start, self.origins.steps)
+        return Adjusted(*past, origins, self.actual, self.hidden)  # type: ignore[call-arg]
 
-def validation_origins(rows: int, steps: int) -> Integers:
-    """The origins, each as a count of known rows."""
-    return np.arange(rows - min(_ORIGINS_PER_STEP * steps, int(_VALIDATED * rows)), rows)
+
+def validation_origins(rows: int, steps: int, week: int = 0) -> Origins:
+    """One in each of the last rows; or, given the rows in a `week`, fewer at all its times."""
+    span = min(_ORIGINS_PER_STEP * steps, int(_VALIDATED * rows))
+    stride = math.ceil(span / _MOST_SPREAD) if week else 1
+    while week and math.gcd(stride, week) > 1:
+        stride += 1
+    return Origins(np.arange(rows - 1, rows - span - 1, -stride)[::-1], steps)
 
 
-def following(values: Floats, origins: Integers, steps: int) -> Floats:
+def following(values: Floats, origins: Origins) -> Floats:
     """The (n, steps, k) rows after each origin; NaN beyond the last."""
-    padded = np.vstack([values[origins[0] :], np.full((steps, values.shape[1]), np.nan)])
-    return padded[(origins - origins[0])[:, None] + np.arange(steps)]
+    rows, steps = origins
+    padded = np.vstack([values[rows[0] :], np.full((steps, values.shape[1]), np.nan)])
+    return padded[(rows - rows[0])[:, None] + np.arange(steps)]
+
+
+def stretch_edges(steps: int) -> Integers:
+    """Stretches of steps that double in length. Step i, from 0, is in the last that begins by i."""
+    return (
+        np.unique(np.geomspace(1, steps + 1, math.ceil(math.log2(steps + 1)) + 1).round()).astype(
+            np.intp
+        )
+        - 1
+    )
+
+
+def stretch_of(edges: Integers, steps: int) -> Integers:
+    """The stretch of each of the first steps; the last serves for all later ones."""
+    return np.searchsorted(edges[:-1], np.arange(steps), side="right") - 1

@@ -1,23 +1,19 @@
 """One-step VARX-L fits that are iterated: an average of penalised fits for each trend."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from varxl._common import Floats, Integers
+from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
-from varxl._data.calendar import counted
-from varxl._data.dataset import Dataset
-from varxl._data.design import Design
 from varxl._data.layout import Layout
 from varxl._driver.own_lags import OwnLagFamily, OwnLags
 from varxl._driver.rolling import Driver, FitLog
 from varxl._driver.selection_rule import SelectionRule
+from varxl._forecaster.stages.designs import one_step_design
 from varxl._forecaster.stages.members.detrending import OUTLIER, Detrending, fit_detrending, weigh
 from varxl._forecaster.stages.members.grids import PenaltyGrid
 from varxl._forecaster.stages.transform import TINY
@@ -56,12 +52,12 @@ def validate_iterated(
     adjusted: Adjusted,
     names: Sequence[str],
     scales: TimeScales,
-    paths: Sequence[PenaltyGrid],
+    grids: Sequence[PenaltyGrid],
 ) -> ValidatedMember:
     """Validate each penalty's fits to the series less one of `TRENDS`."""
-    values, known, actual, lags = adjusted.values, adjusted.known, adjusted.actual, scales.lags
-    (rows, k), (n, steps, _) = values.shape, actual.shape
-    detrending = fit_detrending(trend, values, known, scales.window, rows - n)
+    values, known, (origins, steps) = adjusted.values, adjusted.known, adjusted.origins
+    (rows, k), first, lags = values.shape, int(origins[0]), scales.lags
+    detrending = fit_detrending(trend, values, known, scales.window, first)
     starts, stops = robust.spans(known)
     detrended = detrending.apply(values, starts, stops)
     ended = np.arange(rows)[:, None] >= stops
@@ -69,51 +65,65 @@ def validate_iterated(
     usable = known & np.vstack([np.zeros((1, k), dtype=bool), known[:-1]])
     row_weights, cell_weights = weigh(detrended.residuals, usable, detrending.limit)
 
-    q = max(min(lags, _MOST_CROSS_LAGS, _PREDICTORS // k, (rows - n) // 2), 1)
-    design = regression_design(
-        residuals.clip(-OUTLIER, OUTLIER), Layout(tuple(names), (), q, 0), row_weights
-    )
-    grids = [partial(np.multiply, path.shares) for path in paths]
+    q = max(min(lags, _MOST_CROSS_LAGS, _PREDICTORS // k, first // 2), 1)
+    layout = Layout(tuple(names), (), q, 0)
+    design = one_step_design(residuals.clip(-OUTLIER, OUTLIER), layout, row_weights)
     own = OwnLags(residuals, cell_weights, lags)
-    family = OwnLagFamily(design, design.sample(rows), own, [p.penalty for p in paths], grids)
-
+    lams = [partial(np.multiply, grid.shares) for grid in grids]
+    family = OwnLagFamily(design, design.sample(rows), own, [g.penalty for g in grids], lams)
     driver = Driver(design, family, SelectionRule())
-    refits = 1 if 3 * n <= rows else 2  # a long sample changes little over the validated rows
-    cuts = sorted({rows - n * stage // refits for stage in range(refits + 1)})
+    refits = 1 if 3 * (rows - first) <= rows else 2  # a long sample changes little meanwhile
+    cuts = sorted({rows - (rows - first) * stage // refits for stage in range(refits + 1)})
+    cut_of = np.searchsorted(cuts, origins, side="right") - 1
 
-    def ahead(origins: Integers, cross: Floats) -> Floats:
-        if origins[0] == rows:  # the last cut gives the coefficients themselves
-            return cross
-        paths = iterate(own.at(int(origins[0])), cross, residuals, origins, steps, OUTLIER)
-        return detrending.restore(paths, detrended, values, origins)
+    def ahead(cut: int, cross: Floats, at: Booleans, steps: int) -> Floats:
+        paths = iterate(own.at(cuts[cut]), cross, residuals, origins[at], steps, OUTLIER)
+        return detrending.restore(paths, detrended, values, origins[at])
 
-    # Candidate 0 is own lags alone, which is where every path begins.
-    nothing = np.zeros((1, k, k * q))
-    results = [
-        [ahead(np.arange(start, stop), nothing) for start, stop in pairwise([*cuts, rows + 1])]
-    ]
-    tried, pending = (
-        np.empty(0, np.intp),
-        np.flatnonzero(np.concatenate([np.arange(len(p.shares)) < p.first for p in paths])),
-    )
-    while len(pending):
-        results.append(driver.refit_at(cuts, pending, lambda at, fits: ahead(at, fits.deviation)))
-        tried = np.r_[tried, pending]
-        *blocks, cross = (np.concatenate(parts) for parts in zip(*results, strict=True))
-        forecasts = np.concatenate(blocks, axis=1)
-        used = np.count_nonzero(cross[-len(pending) :], axis=(1, 2)) / k
-        # A sparse fit that has lost its sparsity is slow, and the ridge's business.
-        pending = pending[(used <= _MOST_SELECTED) | (2 * used >= k * q)]
-        pending = _deeper(forecasts[:, :, 0] - actual[:, 0], tried, pending, family.paths)
+    def first_errors(cross: Floats) -> Floats:
+        """(L, n, 1, k), from the (L, cuts, k, d) coefficients."""
+        paths = [ahead(cut, cross[:, cut], cut_of == cut, 1) for cut in np.unique(cut_of)]
+        return np.concatenate(paths, axis=1) - adjusted.actual[:, :1]
 
     # The first step tells candidates of one member apart best: its errors do not overlap.
-    weights, blended = combine(forecasts, actual, 1)
-    member = IteratedMember(
-        detrending, own.at(rows), np.einsum("lk,lkd->kd", weights, cross), np.ones(k)
-    )
-    shares = np.zeros((1 + len(paths), k))
-    np.add.at(shares, np.r_[0, 1 + family.paths[tried]], weights)
-    return ValidatedMember(member, blended, shares, row_weights, driver.log)
+    tried, cross, errors = _descend(driver, cuts, grids, first_errors)
+    weights, stage_of = combine(errors, origins)
+    paths = np.empty(adjusted.actual.shape)
+    for stage, cut in sorted(set(zip(stage_of, cut_of, strict=True))):
+        at = (stage_of == stage) & (cut_of == cut)
+        paths[at] = ahead(
+            cut, np.einsum("lk,lkd->kd", weights[stage], cross[:, cut])[None], at, steps
+        )[0]
+    final = np.einsum("lk,lkd->kd", weights[-1], cross[:, -1])
+    shares = np.zeros((1 + len(grids), k))
+    np.add.at(shares, np.r_[0, 1 + family.paths[tried]], weights[-1])
+    member = IteratedMember(detrending, own.at(rows), final, np.ones(k))
+    return ValidatedMember(member, paths, shares, row_weights, driver.log)
+
+
+def _descend(
+    driver: Driver,
+    cuts: list[int],
+    grids: Sequence[PenaltyGrid],
+    first_errors: Callable[[Floats], Floats],
+) -> tuple[Integers, Floats, Floats]:
+    """Go down each grid while validation gains.
+
+    Returns the candidates tried, their (1 + tried, cuts, k, d) coefficients, and their errors.
+    The first of those is own lags alone, which is where every grid begins.
+    """
+    k, d = driver.design.layout.shape
+    cross, tried = np.zeros((1, len(cuts), k, d)), np.empty(0, np.intp)
+    errors = first_errors(cross)
+    pending = np.flatnonzero(np.concatenate([np.arange(len(g.shares)) < g.first for g in grids]))
+    while len(pending):
+        new = np.stack(driver.refit_at(cuts, pending, lambda _, fits: fits.deviation.copy()), 1)
+        cross, errors = np.concatenate([cross, new]), np.concatenate([errors, first_errors(new)])
+        tried, used = np.r_[tried, pending], np.count_nonzero(new[:, -1], axis=(1, 2)) / k
+        # A sparse fit that has lost its sparsity is slow, and the ridge's business.
+        pending = pending[(used <= _MOST_SELECTED) | (2 * used >= d)]
+        pending = _deeper(errors[:, :, 0], tried, pending, driver.family.paths)
+    return tried, cross, errors
 
 
 def _deeper(errors: Floats, tried: Integers, latest: Integers, paths: Integers) -> Integers:
@@ -132,10 +142,3 @@ def _deeper(errors: Floats, tried: Integers, latest: Integers, paths: Integers) 
             if gains.mean() > 0.1 or gains.max() > np.sqrt(1 + np.log(k)):
                 pending.append(last + 1)
     return np.array(pending, dtype=np.intp)
-
-
-def regression_design(values: Floats, layout: Layout, weights: Floats) -> Design:
-    """The one-step design of values that are already scaled."""
-    data = Dataset(values, pd.Index(layout.y_names), pd.Index(layout.x_names), counted(len(values)))
-    values[np.abs(values) < 1e-30] = 0
-    return Design(data, layout, np.ones(values.shape[1]), 1, weights=weights)

@@ -1,4 +1,4 @@
-"""The effects of series that are known ahead of y: calendars, promotions, finer indicators.
+"""Distributed lags of series that are known ahead of y, such as monthly indicators of GDP.
 
 They are a regression with autoregressive errors, and are taken out before the members see y.
 """
@@ -12,6 +12,7 @@ import numpy as np
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
 from varxl._driver.rolling import FitLog
+from varxl._forecaster.stages.regression.regressors import Regressors, Source, row_means
 from varxl._forecaster.stages.regression.slopes import fit_slopes
 from varxl._forecaster.stages.transform import TINY
 
@@ -19,13 +20,6 @@ _AR_COEFS = np.array([0, 0.5, 0.8, 1])  # series whose errors are alike share on
 _PERSISTENT = 0.9
 _MOST_LAGS = 4
 _LONGEST_SEASON = 60  # the phases of a longer one are too many to give a mean each
-
-
-class Source(NamedTuple):
-    """m series with no gaps, and the row of y in which each of their rows falls."""
-
-    values: Floats  # (rows, m, …)
-    owner: Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +54,10 @@ class Regressed(NamedTuple):
 
 
 def fit_distributed_lags(
-    y: Floats, sources: Sequence[Source], are_finer: Booleans, period: float, log: FitLog
+    y: Floats, x: Regressors, chosen: Booleans, period: float, log: FitLog
 ) -> Regressed:
-    """Regress (T, k) series with gaps. `are_finer` marks the m series with several rows in y's."""
-    rows, k = y.shape
+    """Regress (T, k) series with gaps. `chosen` marks the m series of x that may act."""
+    (rows, k), sources = y.shape, x.sources
     persistent = np.concatenate([_is_persistent(source) for source in sources])
     moves = _moves(sources, persistent)
     sizes = np.concatenate(
@@ -71,7 +65,7 @@ def fit_distributed_lags(
     )
     sizes[sizes < 10 * TINY] = 0
     forms = _forms(_winsorized(sources, persistent, sizes), persistent, rows)
-    lags = int(np.clip(rows // (10 * len(persistent)), 1, _MOST_LAGS))
+    lags = int(np.clip(rows // (10 * chosen.sum()), 1, _MOST_LAGS))
     regressors = np.stack([_lagged(forms, lag) for lag in range(lags + 1)], axis=1)
     slopes, hidden = np.zeros((*regressors.shape[1:], k)), np.zeros_like(y)
     shares = np.zeros((len(persistent), k))
@@ -87,7 +81,7 @@ def fit_distributed_lags(
             design = regressors[1:] - share * regressors[:-1]
             design[np.isnan(own[:, 0])] = np.nan
             design = _without_season(design, period)
-            useful = _useful_forms(design[:, 0], own, share, persistent, are_finer)
+            useful = _useful_forms(design[:, 0], own, share, persistent, x.are_finer) & chosen
             used = np.nonzero(np.broadcast_to(useful, design.shape[1:]))
             earlier = None if is_first else shocks[:, group]
             found = fit_slopes(design[:, used[0], used[1], used[2]], own, used[0], earlier, log)
@@ -152,19 +146,11 @@ def _forms(sources: Sequence[Source], persistent: Booleans, rows: int) -> Floats
 
     The change in the mean of a running sum weighs three months' growth as 1, 2, 3, 2, 1.
     """
-    levels = np.concatenate([_means(values, owner, rows) for values, owner in sources], axis=1)
-    sums = [_means(values.cumsum(axis=0), owner, rows) for values, owner in sources]
+    levels = np.concatenate([row_means(values, owner, rows) for values, owner in sources], axis=1)
+    sums = [row_means(values.cumsum(axis=0), owner, rows) for values, owner in sources]
     lasting = np.concatenate(sums, axis=1)
     lasting[:, persistent] = levels[:, persistent]
     return np.stack([levels, lasting, lasting - _lagged(lasting, 1)], axis=1)
-
-
-def _means(values: Floats, owner: Integers, rows: int) -> Floats:
-    """A row of y in which no row falls takes the nearest."""
-    totals = np.concatenate([np.zeros_like(values[:1]), values.cumsum(axis=0)])
-    stops = np.searchsorted(owner, np.arange(rows), side="right").clip(1)
-    starts = np.minimum(np.searchsorted(owner, np.arange(rows)), stops - 1)
-    return ((totals[stops] - totals[starts]).T / (stops - starts)).T
 
 
 def _lagged(values: Floats, lag: int) -> Floats:

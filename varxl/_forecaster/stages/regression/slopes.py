@@ -7,12 +7,11 @@ import numpy as np
 
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
-from varxl._data.layout import Layout
 from varxl._driver.family import Fits
 from varxl._driver.penalized import Options, PenalizedFamily
 from varxl._driver.rolling import Driver, FitLog
 from varxl._driver.selection_rule import SelectionRule
-from varxl._forecaster.stages.members.iterated import regression_design
+from varxl._forecaster.stages.designs import static_design
 from varxl._forecaster.stages.transform import TINY
 from varxl._penalties.registry import get_penalty
 
@@ -63,11 +62,8 @@ def _validated(
 ) -> tuple[list[Integers], list[Floats]]:
     """The blocks of rows that were predicted; the blend's slopes before each, and at the end."""
     (n, k), d = y.shape, x.shape[1]
-    names = tuple(map(str, range(k + d)))
-    design = regression_design(np.hstack([y, x]), Layout(names[:k], names[k:], 0, 0, True), weights)
-    depth = (
-        10 if 2 * d < n else 6
-    )  # with few rows to a regressor, little shrinkage is slow and poor
+    design = static_design(x, y, weights)
+    depth = 10 if 2 * d < n else 6  # with few rows, little shrinkage is slow and poor
     grids = [0.55 ** np.arange(depth), 0.1 * 0.3 ** np.arange(depth - 1)]
     family = PenalizedFamily(
         design,

@@ -1,0 +1,132 @@
+"""Rows in which a series is zero because it is shut. They are gaps to all the later stages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varxl._common import Booleans, Floats, Integers
+from varxl._data import recurring
+from varxl._data.holidays import Holidays
+from varxl._forecaster.stages.dates import RowDates
+
+_CHANCE = 0.02  # that some rule of a kind passes for a series whose zeros come at random
+_ALWAYS = 0.95  # of a rule's rows must be zero, which allows for a slip in the records
+_FEWEST_LEFT = 6  # values, for the later stages
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """n rules of one kind, and the (n, k) series that each shuts.
+
+    For the kind "x", a rule holds where the series `keys` of x, times `signs`, exceeds `cuts`.
+    """
+
+    kind: str  # "x", "weekday", "holiday", or one of `recurring.RULES`
+    keys: Integers
+    shuts: Booleans
+    signs: Floats | None = None
+    cuts: Floats | None = None
+
+    def holds(self, x: Floats, dates: RowDates | None, holidays: Holidays | None) -> Booleans:
+        """(rows, n): where each rule holds, for (rows, m) x."""
+        if self.signs is not None:
+            return x[:, self.keys] * self.signs > self.cuts
+        assert dates is not None
+        if self.kind == "holiday" and holidays is not None:
+            days = [holidays.days[(holidays.kinds == key) | (key < 0)] for key in self.keys]
+            return np.column_stack([np.isin(dates.day, each) for each in days])
+        key_of = recurring.weekday if self.kind == "weekday" else recurring.RULES[self.kind][0]
+        return key_of(dates.days)[dates.day - dates.days[0], None] == self.keys
+
+
+@dataclass(frozen=True, eq=False)
+class Closures:
+    """`opening` is the first row of each series after the zeros from before it existed."""
+
+    opening: Integers
+    rules: tuple[Closure, ...]
+
+    def shut(self, x: Floats, dates: RowDates | None, holidays: Holidays | None) -> Booleans:
+        """(rows, k): where each series is shut, for (rows, m) x."""
+        shut = np.arange(len(x))[:, None] < self.opening
+        for rule in self.rules:
+            shut |= rule.holds(x, dates, holidays) @ rule.shuts
+        return shut
+
+    def masked(
+        self, y: Floats, x: Floats, dates: RowDates | None, holidays: Holidays | None
+    ) -> Floats:
+        """(T, k) values, with a gap for each zero that a closure explains."""
+        return np.where(self.shut(x, dates, holidays) & (y == 0), np.nan, y)
+
+
+def fit_closures(
+    y: Floats, acts_on: Integers, x: Floats, dates: RowDates | None, holidays: Holidays | None
+) -> Closures | None:
+    """Find the rules under which (T, k) series were always zero. `dates` must be daily or finer."""
+    zero = (y == 0) & ~(y < 0).any(axis=0) & ((y > 0).sum(axis=0) >= _FEWEST_LEFT)
+    if not zero.any():
+        return None
+    opening = _opening(zero, ~np.isnan(y))
+    unexplained = ~np.isnan(y) & (np.arange(len(y))[:, None] >= opening)
+    rules = []
+    for rule in _candidates(x, acts_on, dates, holidays):
+        if not (zero & unexplained).any():
+            break
+        holds = rule.holds(x, dates, holidays)
+        shuts = rule.shuts & _always_zero(holds, zero, unexplained, rule.shuts.sum(axis=0))
+        if (kept := shuts.any(axis=1)).any():
+            unexplained &= ~(holds @ shuts)
+            limits = [None if each is None else each[kept] for each in (rule.signs, rule.cuts)]
+            rules.append(Closure(rule.kind, rule.keys[kept], shuts[kept], *limits))
+    return Closures(opening, tuple(rules)) if rules or opening.any() else None
+
+
+def _opening(zero: Booleans, known: Booleans) -> Integers:
+    """Leading zeros are from before a series began if they are too many for its later zeros."""
+    first = (known & ~zero).argmax(axis=0)
+    later = np.arange(len(zero))[:, None] >= first
+    # Zeros come in runs, so a run's chance to go on is that of the later runs.
+    stays, leaves = ((zero[:-1] & later[:-1] & each[1:]).sum(axis=0) for each in (zero, ~zero))
+    return np.where(
+        ((stays + 0.5) / (stays + leaves + 1)) ** (zero & ~later).sum(axis=0) < _CHANCE, first, 0
+    )
+
+
+def _candidates(
+    x: Floats, acts_on: Integers, dates: RowDates | None, holidays: Holidays | None
+) -> list[Closure]:
+    k = acts_on.shape[1]
+
+    def for_all(kind: str, keys: Integers) -> Closure:
+        return Closure(kind, keys, np.ones((len(keys), k), dtype=bool))
+
+    found = [] if dates is None else [for_all("weekday", np.arange(7))]
+    for sign in (1.0, -1.0) if len(acts_on) else ():
+        # An x shuts a series at its highest or its lowest value: a flag, or no hours open.
+        keys = np.unique(acts_on[acts_on >= 0])
+        signed = sign * x[:, keys]
+        top = signed.max(axis=0)
+        others = np.where(signed < top - 1e-9 * np.ptp(signed, axis=0), signed, -np.inf)
+        cuts = (top + np.quantile(others, 1, axis=0, method="higher")) / 2
+        may_shut = (keys[:, None, None] == acts_on).any(axis=1) & np.isfinite(cuts)[:, None]
+        found.append(Closure("x", keys, may_shut, np.full(len(keys), sign), cuts))
+    if dates is not None and holidays is not None:
+        found += [for_all("holiday", keys) for keys in (np.array([-1]), np.unique(holidays.kinds))]
+    if dates is not None and len(dates.days) > 365:
+        found += [for_all(kind, np.arange(count)) for kind, (_, count) in recurring.RULES.items()]
+    return [rule for rule in found if len(rule.keys)]
+
+
+def _always_zero(holds: Booleans, zero: Booleans, cells: Booleans, tests: Integers) -> Booleans:
+    """(n, k): whether a series' `cells` were zero under a rule, more often than chance allows."""
+    zero = zero & cells
+    begins = holds & ~np.vstack([np.zeros_like(holds[:1]), holds[:-1]])
+    rows, zeros, spells = (
+        marks.T.astype(np.float32) @ each.astype(np.float32)
+        for marks, each in ((holds, cells), (holds, zero), (begins, zero))
+    )
+    elsewhere = (zero.sum(axis=0) - zeros + 0.5) / (cells.sum(axis=0) - rows + 1)
+    # Among hundreds of dates, one spell of zeros always matches some.
+    enough = spells >= np.where(tests > 50, 2, 1)
+    return (zeros >= _ALWAYS * rows) & enough & (tests * elsewhere**spells < _CHANCE)

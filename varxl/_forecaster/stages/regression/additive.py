@@ -1,0 +1,227 @@
+"""An additive regression on the calendar, holidays and x, with effects pooled across series."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from varxl._common import Booleans, Floats, Integers
+from varxl._data import robust
+from varxl._data.holidays import Holidays
+from varxl._driver.rolling import FitLog
+from varxl._forecaster.stages.dates import RowDates, group_means
+from varxl._forecaster.stages.regression.candidate_terms import offered_terms
+from varxl._forecaster.stages.regression.group_lasso import group_lasso
+from varxl._forecaster.stages.regression.moments import Blocks, robust_moments
+from varxl._forecaster.stages.regression.pooling import pooled_targets
+from varxl._forecaster.stages.regression.terms import Term, calendar_columns, x_columns
+from varxl._forecaster.time_scales import TimeScales
+from varxl._memory import check_memory
+
+_KNOTS = (0.01, 0.15, 0.33, 0.5, 0.67, 0.85, 0.99)  # quantiles of x
+_MOST_COLUMNS = 600
+_LEVEL_WEEKS, _LEVEL_ROWS = 4, 12  # of a block with one line for its level: dated finely, or not
+_FEWEST_CLUSTERS = 12
+_HALF_LIFE = 365  # days, after which a row counts half
+_SPAN_RATIO = 1.25  # series whose lengths differ by less share one design
+_LEAST_KNOWN = 0.6  # of that design's rows; a series with fewer needs its own
+_LONGEST_CENTRED_SEASON = 13
+
+
+class Covariates(NamedTuple):
+    """How the m series of x are standardised, and whom they act on."""
+
+    acts_on: Integers  # (variables, k): the series of x that stands for each variable, or −1
+    centre: Floats  # (m,)
+    scale: Floats  # (m,)
+    knots: Floats  # (m, n_knots), standardised
+
+    def columns(
+        self, term: Term, x: Floats, series: Integers, dates: RowDates | None, rows: int
+    ) -> Floats:
+        """The (rows, …, len(series), c) columns of those series of x, which is (rows, …, m)."""
+        values = (x[..., series] - self.centre[series]) / self.scale[series]
+        return x_columns(term, values, self.knots[series], dates, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class AdditiveTerms:
+    """The terms that some series shows, each with its (k, c) coefficients."""
+
+    terms: tuple[Term, ...]
+    coefs: tuple[Floats, ...]
+    covariates: Covariates
+    shares: Floats  # (m, k): roughly, the share of each y's variance that each x explains
+
+    @property
+    def lead(self) -> int:
+        """The rows by which an effect can come before its x."""
+        return max([0, *(-term.arguments[0] for term in self.terms if term.variable >= 0)])
+
+    def of_calendar(self, dates: RowDates | None, holidays: Holidays | None) -> Floats | float:
+        """The (rows, k) sum of the terms that need only the dates."""
+        return sum(
+            calendar_columns(term, dates, holidays) @ coef.T
+            for term, coef in zip(self.terms, self.coefs, strict=True)
+            if term.variable < 0 and dates is not None
+        )
+
+    def of_x(self, x: Floats, dates: RowDates | None, rows: int, variable: int = -1) -> Floats:
+        """The (rows, …, k) effects of (rows or more, …, m) x; or of one variable alone."""
+        total = np.zeros((rows, *x.shape[1:-1], self.covariates.acts_on.shape[1]))
+        for term, coef in zip(self.terms, self.coefs, strict=True):
+            if term.variable >= 0 and variable in (-1, term.variable):
+                series = self.covariates.acts_on[term.variable]
+                is_shared = (series == series[0]).all()
+                columns = self.covariates.columns(
+                    term, x, series[: 1 if is_shared else None], dates, rows
+                )
+                total += columns[..., 0, :] @ coef.T if is_shared else (columns * coef).sum(axis=-1)
+        return total
+
+    def has(self, part: str) -> Booleans:
+        """Which series have terms of that part."""
+        found = np.zeros(self.covariates.acts_on.shape[1], dtype=bool)
+        for term, coef in zip(self.terms, self.coefs, strict=True):
+            found |= coef.any(axis=1) & (term.part == part)
+        return found
+
+
+def fit_additive(
+    y: Floats,
+    x: Floats,
+    acts_on: Integers,
+    dates: RowDates | None,
+    holidays: Holidays | None,
+    scales: TimeScales,
+    log: FitLog,
+) -> AdditiveTerms | None:
+    """Regress (T, k) series with gaps. x is (T or more, m), in the user's units."""
+    rows, k = y.shape
+    covariates, are_flags = _covariates(x, rows, acts_on)
+
+    def columns(term: Term, series: int) -> Floats:
+        if term.variable < 0:
+            assert dates is not None
+            return calendar_columns(term, dates, holidays)
+        own = acts_on[term.variable, [series]]
+        return covariates.columns(term, x, own, dates, rows)[:, 0] * (own >= 0)
+
+    first: dict[Term, Floats] = {}
+    for tier in offered_terms(dates, scales, holidays, are_flags):
+        more = first | {term: columns(term, 0) for term in tier}
+        width = sum(each.shape[1] for each in more.values())
+        if width <= min(rows / 2, _MOST_COLUMNS) or (not first and width < rows - 4):
+            first = more
+    if not first:
+        return None
+    widths = [each.shape[1] for each in first.values()]
+    term_of, blocks = np.arange(len(first)).repeat(widths), _blocks(rows, scales)
+    groups = _sharing_a_design(y, acts_on)
+    check_memory(8 * len(term_of) * (4 * rows + len(groups) * len(term_of)), "Use fewer series.")
+    weights = 0.5 ** (np.arange(rows)[::-1] / (_HALF_LIFE * (scales.day or np.inf)))
+
+    parts = []
+    for group in groups:
+        is_own = acts_on[:, group[0]] != acts_on[:, 0]
+        design = np.hstack(
+            [
+                columns(term, group[0]) if term.variable >= 0 and is_own[term.variable] else each
+                for term, each in first.items()
+            ]
+        )
+        targets, start = y[:, group], int((~np.isnan(y[:, group])).any(axis=1).argmax())
+        if not scales.day:
+            design, targets = _less_season(design, targets, scales.period)
+        parts.append(robust_moments(design[start:], targets[start:], weights[start:], blocks))
+    coef = np.zeros((k, len(term_of)))
+    for group, part, target in zip(groups, parts, pooled_targets(parts, term_of, log), strict=True):
+        own = group_lasso(part.gram, part.cross - target @ part.gram, part.noise, term_of, log)
+        coef[group] = (target + own) * part.unit[:, None]
+
+    coefs = dict(zip(first, np.split(coef, np.cumsum(widths)[:-1], axis=1), strict=True))
+    for term, each in coefs.items():
+        each *= (acts_on[term.variable] >= 0)[:, None] if term.variable >= 0 else 1
+    kept = {term: each for term, each in coefs.items() if each.any()}
+    if not kept:
+        return None
+    fitted = AdditiveTerms(tuple(kept), tuple(kept.values()), covariates, np.zeros((x.shape[1], k)))
+    return replace(fitted, shares=_shares(fitted, y, x, dates))
+
+
+def _covariates(x: Floats, rows: int, acts_on: Integers) -> tuple[Covariates, Booleans]:
+    """Also which variables are flags. Those keep one scale, so that items can share their effect."""
+    past = x[:rows]
+    centre, scale, knots = (
+        past.mean(axis=0),
+        np.ptp(past, axis=0),
+        np.zeros((x.shape[1], len(_KNOTS))),
+    )
+    are_flags = np.zeros(len(acts_on), dtype=bool)
+    for variable, series in enumerate(acts_on):
+        series = np.unique(series[series >= 0])
+        levels = [np.unique(((past[:, i] - centre[i]) / (scale[i] or 1)).round(6)) for i in series]
+        are_flags[variable] = all(len(each) <= 2 for each in levels)
+        if are_flags[variable]:
+            scale[series] = scale[series].max()
+            continue
+        for i, distinct in zip(series, levels, strict=True):
+            if scale[i] > 1e-12 * abs(centre[i]):
+                deviation = np.std(past[:, i] / scale[i])
+                knots[i], scale[i] = np.quantile(distinct, _KNOTS) / deviation, scale[i] * deviation
+    scale[scale <= 1e-12 * np.abs(centre)] = np.inf
+    return Covariates(acts_on, centre, scale, knots), are_flags
+
+
+def _blocks(rows: int, scales: TimeScales) -> Blocks:
+    day = max(scales.day, 1)
+    week = day * round(scales.week / day) if scales.day else _LEVEL_ROWS // _LEVEL_WEEKS
+    level = _LEVEL_WEEKS * week
+    cluster = next((each for each in (level, week) if rows >= _FEWEST_CLUSTERS * each), day)
+    return Blocks(level, cluster, day)
+
+
+def _sharing_a_design(y: Floats, acts_on: Integers) -> list[Integers]:
+    """Groups of series with the same x and with values in nearly the same rows."""
+    known = ~np.isnan(y)
+    lengths = len(y) - robust.spans(known)[0]
+    ranks = (np.log(len(y) / lengths) / np.log(_SPAN_RATIO)).astype(int)
+    present = known.any(axis=1)[::-1].cumsum()[lengths - 1]
+    groups: dict[tuple[bytes, object], list[int]] = {}
+    for series, is_dense in enumerate(known.sum(axis=0) >= _LEAST_KNOWN * present):
+        span = ranks[series] if is_dense else known[:, series].tobytes()
+        groups.setdefault((acts_on[:, series].tobytes(), span), []).append(series)
+    return [np.array(group) for group in groups.values()]
+
+
+def _less_season(design: Floats, y: Floats, period: float) -> tuple[Floats, Floats]:
+    """Seasonal indices come later, so a season that y and a term share must not be an effect."""
+    count = round(period)
+    if not 2 <= count <= min(_LONGEST_CENTRED_SEASON, len(y) // 3):
+        return design, y
+    phases = np.arange(len(y)) % count
+
+    def centred(values: Floats) -> Floats:
+        # Taken from the changes, the pattern does not depend on the level of each phase's rows.
+        changes = group_means(np.diff(values, axis=0), phases[1:], count)
+        return values - np.nan_to_num(changes - robust.mean(changes)).cumsum(axis=0)[phases]
+
+    return centred(design), centred(y)
+
+
+def _shares(fitted: AdditiveTerms, y: Floats, x: Floats, dates: RowDates | None) -> Floats:
+    shares, series = np.zeros_like(fitted.shares), np.arange(y.shape[1])
+    for variable in {term.variable for term in fitted.terms} - {-1}:
+        effect = np.where(np.isnan(y), np.nan, fitted.of_x(x, dates, len(y), variable))
+        shares[fitted.covariates.acts_on[variable], series] += np.maximum(
+            *(_variance(f(effect)) / (_variance(f(y)) + 1e-300) for f in (np.copy, _changes))
+        )
+    return shares
+
+
+def _changes(values: Floats) -> Floats:
+    return np.diff(values, axis=0)
+
+
+def _variance(values: Floats) -> Floats:
+    return robust.mean((values - robust.mean(values)) ** 2)

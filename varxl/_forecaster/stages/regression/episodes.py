@@ -1,0 +1,73 @@
+"""One-off episodes, such as a strike: rows far from the level and from the same time of other years."""
+
+import numpy as np
+from scipy.ndimage import label, median_filter
+
+from varxl._common import Booleans, Floats, Integers
+from varxl._data import robust
+from varxl._forecaster.stages.transform import TINY
+from varxl._forecaster.time_scales import TimeScales
+
+_FAR, _STILL_FAR = 6.0, 3.0  # mean absolute deviations: where an episode is seen, and where it ends
+_LEVEL_WEEKS = 26  # the median of so many is not moved by an episode of two months
+_LEAST_WINDOW = 9
+_SHARE_OF_SEASON = 0.5  # a peak that is this much off its usual height is still the usual peak
+
+
+def find_episodes(values: Floats, scales: TimeScales) -> tuple[Integers, Floats]:
+    """The (n, 3) series, first rows and stops of the episodes; and the (T, k) values without them."""
+    period = max((each for each in scales.counted_periods if 2 * each <= len(values)), default=0)
+    if not (period or scales.day):
+        return np.empty((0, 3), np.intp), values
+    day = 1 if period else scales.day
+    front = -len(values) % day
+    daily = np.pad(values, ((front, 0), (0, 0)), constant_values=np.nan)
+    daily = daily.reshape(-1, day, values.shape[1]).swapaxes(0, 1)
+    daily = np.where(np.isnan(daily).all(axis=0), np.nan, robust.mean(daily))
+    if period:
+        window = int(np.ceil(_LEAST_WINDOW / period) * period)
+    else:
+        window = round(_LEVEL_WEEKS * scales.week / day)
+        period = scales.week / day * 365.25 / 7
+    excess, is_episode = _excess(daily, period, window)
+    edges = np.diff(is_episode.T * 1, prepend=0, append=0)
+    (series, starts), (_, stops) = np.nonzero(edges == 1), np.nonzero(edges == -1)
+    spans = (np.column_stack([starts, stops]) * day - front).clip(0)
+    ordinary = values - np.where(is_episode, excess, 0).repeat(day, axis=0)[front:]
+    return np.column_stack([series, spans]), ordinary
+
+
+def _excess(values: Floats, period: float, window: int) -> tuple[Floats, Booleans]:
+    """What is left by a decomposition in running medians, and where that is an episode."""
+    phases = (np.arange(len(values)) % period).astype(np.intp)
+    cycles = (np.arange(len(values)) // period).astype(np.intp)
+    season = np.zeros_like(values)
+    for _ in range(2):
+        level = _running_median(robust.interpolated(values - season), window)
+        if cycles[-1] < 1:
+            break
+        # A zero among the cycles settles the median of two for the smaller.
+        grid = np.full((cycles[-1] + 2, phases.max() + 1, values.shape[1]), np.nan)
+        grid[cycles, phases] = values - level
+        grid[-1] = np.where(np.isfinite(grid).sum(axis=0) % 2, np.nan, 0)
+        season = robust.median(grid)[phases]
+    excess = values - level - season
+    # The medians fit some cells exactly, and those say nothing of the noise.
+    size = robust.robust_scale(np.where(np.abs(excess) > TINY, excess, np.nan))
+    size = np.maximum(size, _SHARE_OF_SEASON / _FAR * np.abs(season))
+    relative = np.nan_to_num(excess / np.where(size > 100 * TINY, size, np.inf))
+    is_episode = np.zeros(values.shape, dtype=bool)
+    for sign in (1, -1):
+        runs = label(sign * relative > _STILL_FAR, [[0, 1, 0]] * 3)[0]
+        # One that has not ended may be a lasting shift.
+        ended = np.setdiff1d(runs[sign * relative > _FAR], runs[-1])
+        is_episode |= np.isin(runs, ended)
+    return excess, is_episode
+
+
+def _running_median(values: Floats, window: int) -> Floats:
+    """About a line, which a plain running median would bend at both ends."""
+    lag = min(window, len(values) // 2)
+    line = np.arange(len(values))[:, None] * np.median(values[lag:] - values[:-lag], axis=0) / lag
+    size = min(window, len(values)) | 1
+    return line + np.column_stack([median_filter(each, size) for each in (values - line).T])

@@ -1,0 +1,81 @@
+"""The adaptive group lasso, with a group for each term in each equation (Wang and Leng, 2008).
+
+A group's weight is its noise over the size of an earlier estimate. On orthogonal terms the first
+round is then James and Stein's estimator, so the data set λ and nothing is validated.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varxl._common import Floats, Integers
+from varxl._data.layout import Layout
+from varxl._driver.rolling import FitLog
+from varxl._forecaster.stages.designs import fit_moments
+from varxl._forecaster.stages.regression.moments import RIDGE
+from varxl._penalties.grouping import Grouping
+from varxl._penalties.penalty import Penalty
+
+_ROUNDS = 2
+_EXTRA_COLUMNS = 2  # charged to each group, so that noise passes in about one of a hundred
+_TOLERANCE = 1e-8  # a strong season is most of the objective, and the weak terms matter too
+
+
+@dataclass(frozen=True, eq=False)
+class ByTerm(Penalty):
+    """Σ w ‖B[i, term]‖ over the equations i and the terms."""
+
+    term_of: Integers  # (d,)
+    weights: Floats  # (k, terms)
+
+    def grouping(self, layout: Layout) -> Grouping:
+        labels = layout.row * self.weights.shape[1] + self.term_of
+        return Grouping.from_labels(labels, self.weights.ravel())
+
+
+def pilot_fit(gram: Floats, cross: Floats) -> Floats:
+    """The (k, d) coefficients of a ridge so light that it only settles collinear terms."""
+    diagonal = np.diag(gram)
+    return np.linalg.solve(gram + np.diag(RIDGE * diagonal + (diagonal == 0)), cross.T).T
+
+
+def by_term(values: Floats, term_of: Integers) -> Floats:
+    """Sums over each term's columns, which lie side by side on the last axis."""
+    return np.add.reduceat(values, np.flatnonzero(np.diff(term_of, prepend=-1)), axis=-1)
+
+
+def noise_variance(gram: Floats, noise: Floats, term_of: Integers) -> Floats:
+    """For each equation and term, the variance of the white noise that would be as bad."""
+    return by_term(noise, term_of) / np.maximum(by_term(np.diag(gram), term_of), 1e-300)
+
+
+def group_lasso(
+    gram: Floats, cross: Floats, noise: Floats, term_of: Integers, log: FitLog
+) -> Floats:
+    """The (k, d) coefficients, from moments as in `Moments`."""
+    live = np.diag(gram) > 0
+    charge = noise_variance(gram, noise, term_of) * (by_term(live * 1, term_of) + _EXTRA_COLUMNS)
+    coef = pilot_fit(gram, cross)
+    for _ in range(_ROUNDS):
+        size = np.sqrt(by_term(coef**2, term_of))
+        columns = np.flatnonzero(live & size.any(axis=0)[term_of])
+        coef = np.zeros_like(coef)
+        if not len(columns):
+            break
+        terms, own = np.unique(term_of[columns], return_inverse=True)
+        weights = (charge + 1e-9)[:, terms] / np.maximum(size[:, terms], 1e-12)
+        coef[:, columns] = _solve(
+            gram[np.ix_(columns, columns)], cross[:, columns], own, weights, log
+        )
+    return coef
+
+
+def _solve(gram: Floats, cross: Floats, term_of: Integers, weights: Floats, log: FitLog) -> Floats:
+    """On scales at which each term and each equation has the same size, as `tol` is of them all."""
+    widths = np.bincount(term_of)
+    scale = np.sqrt(by_term(np.diag(gram), term_of) / widths)
+    gram, cross = gram / np.outer(scale[term_of], scale[term_of]), cross / scale[term_of]
+    size = np.sqrt((pilot_fit(gram, cross) * cross).sum(axis=1, keepdims=True)) + 1e-12
+    # No score exceeds the root of its group's width, so a weight above that already means zero.
+    penalty = ByTerm(term_of, np.minimum(weights / scale / size, 2 * np.sqrt(widths)))
+    return fit_moments(gram, cross / size, penalty, 1.0, log, _TOLERANCE) * size / scale[term_of]

@@ -1,0 +1,119 @@
+"""The moments of a robust regression beside a moving level, and the noise in them.
+
+The level is a line in each block of rows, and is partialled out. All the series share one design,
+so gaps and outliers are handled in the targets, as in the EM algorithm. The variance of each score
+is clustered in time, as for the cluster lasso of Belloni, Chernozhukov, Hansen and Kozbur (2016).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from varxl._common import Booleans, Floats
+from varxl._data import robust
+from varxl._forecaster.stages.transform import TINY
+
+RIDGE = 1e-3  # of each column's sum of squares, in the pilot fit, whose terms may be collinear
+_ROUNDS = 3
+_HUBER, _OUTLIER = 2.5, 8.0  # in mean absolute residuals: where one is clipped, and where dropped
+_ABSURD = 20  # times the range of nearly all values; a code such as −9999 lies beyond
+_PRIOR_CLUSTERS = 3  # the weight of independent days in the variance of a score
+
+
+class Blocks(NamedTuple):
+    """Lengths in rows, each a multiple of the next, and counted back from the last row."""
+
+    level: int
+    cluster: int
+    day: int
+
+
+class Moments(NamedTuple):
+    """Of k series on d columns, with each series divided by `unit`."""
+
+    gram: Floats  # (d, d)
+    cross: Floats  # (k, d)
+    noise: Floats  # (k, d): the variance of each cross product
+    scores: Floats  # (clusters, d): summed over the series, the latest cluster first
+    unit: Floats  # (k,)
+
+
+def robust_moments(design: Floats, targets: Floats, weights: Floats, blocks: Blocks) -> Moments:
+    """For a (T, d) design, (T, k) targets with gaps, and (T,) row weights."""
+    padding = ((-len(design) % blocks.level, 0), (0, 0))
+    y = np.pad(targets, padding, constant_values=np.nan)
+    present = ~np.isnan(y).all(axis=1, keepdims=True)
+    root = np.sqrt(np.pad(weights[:, None], padding)) * present
+    x = np.pad(design, padding)
+    squares = np.einsum("td,td->d", x, x)
+    x -= _level(x, present, blocks.level)
+    x *= root
+    gram = x.T @ x
+    # What the level leaves of a column that it explains is rounding error.
+    dead = np.diag(gram) <= 1e-10 * squares
+    x[:, dead] = gram[dead] = gram[:, dead] = 0
+    ridge = RIDGE * np.diag(gram) + dead
+    factor = cho_factor(gram + np.diag(ridge))
+
+    low, high = robust.quantiles(y, 0.01, 0.99)
+    margin = np.where(high > low, _ABSURD * (high - low), np.inf)
+    y = y.clip(low - margin, high + margin)
+    level = _level(np.nan_to_num(y), ~np.isnan(y), blocks.level)
+    floor = np.maximum(RIDGE * robust.robust_scale(y - level), TINY)
+    coef = cho_solve(factor, x.T @ (np.nan_to_num(y - level) * root))
+    for done in range(_ROUNDS + 1):
+        residuals = y - x @ coef / np.where(present, root, 1) - level
+        unit = np.maximum(robust.robust_scale(residuals), floor)
+        kept = np.abs(residuals) < _OUTLIER * unit
+        residuals = np.where(kept, residuals.clip(-_HUBER * unit, _HUBER * unit), 0)
+        shift = _level(residuals, kept, blocks.level)
+        level, residuals = level + shift, (residuals - shift) * kept
+        if done < _ROUNDS:
+            coef += cho_solve(factor, x.T @ (residuals * root))
+
+    spent = len(gram) - ridge @ np.diag(cho_solve(factor, np.eye(len(gram))))
+    rows = present.sum() - 2 * present.reshape(-1, blocks.level).any(axis=1).sum()
+    inflation = max(rows, 1) / max(rows - spent, 1)
+    residuals /= unit
+    scores = _cut(residuals * root, blocks.cluster).swapaxes(1, 2) @ _cut(x, blocks.cluster)
+    noise = _score_variance(scores, x, root, residuals, blocks) * inflation
+    cross = (gram @ coef / unit).T + scores.sum(axis=0)
+    return Moments(gram, cross, noise, scores.sum(axis=1)[::-1] * np.sqrt(inflation), unit)
+
+
+def _score_variance(
+    scores: Floats, x: Floats, root: Floats, residuals: Floats, blocks: Blocks
+) -> Floats:
+    """A column that lives in few clusters has fitted its own residuals, so it leans on the days'."""
+    by_cluster = np.einsum("brd,brd->bd", _cut(x, blocks.cluster), _cut(x, blocks.cluster))
+    count = by_cluster.sum(axis=0) ** 2 / np.maximum((by_cluster**2).sum(axis=0), 1e-300)
+    weights = _cut(root**2, blocks.cluster).mean(axis=1)[:, 0]
+    daily = (_cut(residuals, blocks.day).sum(axis=1) ** 2).sum(axis=0)
+    variance = np.maximum(daily, (residuals**2).sum(axis=0))
+    variance /= np.maximum(np.count_nonzero(residuals, axis=0), 1)
+    prior = np.outer(variance, weights @ by_cluster)
+    clustered = (scores**2).sum(axis=0)
+    return (count * clustered + _PRIOR_CLUSTERS * prior) / (
+        np.maximum(count - 1, 0) + _PRIOR_CLUSTERS
+    )
+
+
+def _level(values: Floats, known: Booleans, length: int) -> Floats:
+    """The least-squares line through the known rows of each block. `known` may have one column."""
+    time, weights = np.linspace(-1, 1, length)[:, None], _cut(known * 1.0, length)
+    count = np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    time = time - (weights * time).sum(axis=1, keepdims=True) / count
+    spread = np.maximum((weights * time**2).sum(axis=1, keepdims=True), 1e-9)
+    blocks = _cut(values, length)
+    if known.shape[1] == 1:
+        basis = np.concatenate([np.ones_like(time), time], axis=2)
+        dual = np.concatenate([weights / count, weights * time / spread], axis=2)
+        return (basis @ (dual.swapaxes(1, 2) @ blocks)).reshape(values.shape)
+    mean = (weights * blocks).sum(axis=1, keepdims=True) / count
+    slope = (weights * time * blocks).sum(axis=1, keepdims=True) / spread
+    return (mean + slope * time).reshape(values.shape)
+
+
+def _cut(values: Floats, length: int) -> Floats:
+    return values.reshape(-1, length, values.shape[1])

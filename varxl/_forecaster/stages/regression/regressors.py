@@ -1,0 +1,135 @@
+"""The series that are known ahead of y, over y's rows, and the series of y that each acts on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import Booleans, Floats, Integers
+from varxl._forecaster.stages.transform import Transform
+
+_MARGIN = 0.5  # of an x's past range; so far beyond it, a slope's error is still a few times usual
+
+
+class Source(NamedTuple):
+    """m series with no gaps, and the row of y in which each of their rows falls."""
+
+    values: Floats  # (rows, m, …)
+    owner: Integers
+
+
+class Provenance(NamedTuple):
+    """What a source's block says of it."""
+
+    names: pd.Index
+    transform: Transform
+    is_finer: bool  # it has several rows in one of y's
+    has_more_dates: bool  # at y's own spacing, such as every day beside working days
+
+
+@dataclass(frozen=True, eq=False)
+class Regressors:
+    """The m series of some sources, which are on their own modelled scales."""
+
+    sources: tuple[Source, ...]
+    provenance: tuple[Provenance, ...]
+    y_names: pd.Index
+
+    @cached_property
+    def names(self) -> list[Any]:
+        return [name for each in self.provenance for name in each.names]
+
+    @cached_property
+    def acts_on(self) -> tuple[Integers, Booleans]:
+        """See `_match_items`."""
+        return _match_items(self.y_names, self.names)
+
+    @property
+    def are_finer(self) -> Booleans:
+        return np.array([each.is_finer for each in self.provenance for _ in each.names], bool)
+
+    def values(self, rows: int) -> Floats:
+        """(rows, …, m) in the user's units: the mean in each row of y, or the value at its date."""
+        parts = []
+        for (values, owner), about in zip(self.sources, self.provenance, strict=True):
+            values = about.transform.back(np.moveaxis(values, 1, -1))
+            if about.is_finer and not about.has_more_dates:
+                parts.append(row_means(values, owner, rows))
+            else:
+                parts.append(
+                    values[np.searchsorted(owner, np.arange(rows)).clip(0, len(owner) - 1)]
+                )
+        return np.concatenate(parts, axis=-1) if parts else np.empty((rows, 0))
+
+    def limits(self, rows: int) -> Floats:
+        """The (2, m) bounds, on the modelled scales, within which the first rows tell the effects.
+
+        Finer series have none: they are indicators, whose news of a crisis must reach y.
+        """
+        parts = []
+        for (values, owner), about in zip(self.sources, self.provenance, strict=True):
+            past = values[: max(np.searchsorted(owner, rows), 1)]
+            low, high = past.min(axis=0), past.max(axis=0)
+            is_free = about.is_finer and not about.has_more_dates
+            margin = np.inf if is_free else _MARGIN * (high - low)
+            parts.append([low - margin, high + margin])
+        limits = np.concatenate(parts, axis=1)
+        # An item's x that never moved can borrow its effect from the other items.
+        acts_on, is_shared = self.acts_on
+        own = np.isin(np.arange(len(self.names)), acts_on[~is_shared])
+        return np.where(own & (limits[0] == limits[1]), [[-np.inf], [np.inf]], limits)
+
+    def moved(self, moves: Sequence[Source], start: int) -> "Regressors":
+        """The rows from y's `start` on, plus (rows, m, n) moves whose owners count from there."""
+        sources = []
+        for (values, owner), move in zip(self.sources, moves, strict=True):
+            within = np.arange(len(move.owner)) - np.searchsorted(move.owner, move.owner)
+            at = (np.searchsorted(owner, start + move.owner) + within).clip(0, len(values) - 1)
+            sources.append(Source(values[at, :, None] + move.values, move.owner))
+        return replace(self, sources=tuple(sources))
+
+    def clipped(self, limits: Floats | None) -> "Regressors":
+        """With each series held within its `limits`."""
+        if limits is None or not self.sources:
+            return self
+        edges = np.cumsum([len(each.names) for each in self.provenance])[:-1]
+        sources = [
+            Source(np.moveaxis(np.moveaxis(values, 1, -1).clip(*bounds), -1, 1), owner)
+            for (values, owner), bounds in zip(
+                self.sources, np.split(limits, edges, 1), strict=True
+            )
+        ]
+        return replace(self, sources=tuple(sources))
+
+
+def row_means(values: Floats, owner: Integers, rows: int) -> Floats:
+    """The mean over each row of y. One in which no row falls takes the nearest."""
+    totals = np.concatenate([np.zeros_like(values[:1]), values.cumsum(axis=0)])
+    stops = np.searchsorted(owner, np.arange(rows), side="right").clip(1)
+    starts = np.minimum(np.searchsorted(owner, np.arange(rows)), stops - 1)
+    return ((totals[stops] - totals[starts]).T / (stops - starts)).T
+
+
+def _match_items(y_names: pd.Index, x_names: list[Any]) -> tuple[Integers, Booleans]:
+    """The (variables, k) position of the x that acts on each series, or −1; and which are shared.
+
+    Where names are (item, variable) pairs and y has some of x's items, an item's x acts on that
+    item. Any other x, such as one of the item "", acts on all.
+    """
+    items = [name[:-1] if isinstance(name, tuple) else None for name in y_names]
+    owners = [
+        name[:-1] if isinstance(name, tuple) and set(name[:-1]) - {""} else None for name in x_names
+    ]
+    if not set(owners) & set(items) - {None}:
+        owners = [None] * len(x_names)
+    variables: dict[tuple[bool, Any], Integers] = {}
+    for position, (name, owner) in enumerate(zip(x_names, owners, strict=True)):
+        key = (True, position) if owner is None else (False, name[-1])
+        row = variables.setdefault(key, np.full(len(items), -1))
+        row[[owner is None or item == owner for item in items]] = position
+    used = {key: row for key, row in variables.items() if (row >= 0).any()}
+    positions = np.array(list(used.values()), dtype=np.intp).reshape(len(used), len(items))
+    return positions, np.array([is_shared for is_shared, _ in used], dtype=bool)
