@@ -11,6 +11,7 @@ from varxl._forecaster.stages.validation import Origins
 from varxl._results.bands import prior_shape
 from varxl._results.skewed import SCORES, SIGNED_SCORES, ErrorShape
 
+_WIDEN, _ALL = 0, 1
 _OWN, _PANEL, _SHIFT = 40, 4, 0.0
 
 
@@ -38,6 +39,6 @@ def fit_shape(relative: Floats, origins: Origins) -> ErrorShape:
         table = trust * own + (1 - trust) * panel
         median = table[len(SCORES)]
         table = np.sort(table - median, axis=0)
-        tables.append(table - table[len(SCORES)])
+        tables.append((table - table[len(SCORES)]) * (1 + _WIDEN * stop / (origins.rows[-1] - origins.rows[0] + 1)) * _ALL)
         medians.append(median * _SHIFT)
     return ErrorShape(starts[:-1], np.array(tables), np.array(medians))

@@ -21,6 +21,7 @@ class Transform:
     mean: Floats
     spread: Floats
     floored: Booleans  # whether zero bounds the series
+    gap: Floats | None  # over `unit`: from zero to the next value, in a series that has zeros
 
     def forward(self, values: Floats) -> Floats:
         """From the user's units. A value that the power cannot take becomes NaN."""
@@ -32,7 +33,8 @@ class Transform:
         logs, roots = self.power == LOGS, self.power == ROOTS
         values[..., logs] = np.exp(values[..., logs].clip(max=200))
         values[..., roots] = values[..., roots].clip(0) ** 2
-        return np.where(self.floored, values.clip(0), values) * self.unit
+        least = 0 if self.gap is None else self.gap / 2
+        return np.where(self.floored & (values < least), 0, values) * self.unit
 
     @property
     def step(self) -> Floats:
@@ -55,7 +57,9 @@ def fit_transform(values: Floats, scales: TimeScales, logs: Booleans | None) -> 
     powered = _powered(values, power)
     mean = robust.mean(powered)
     spread = np.maximum(np.sqrt(robust.mean((powered - mean) ** 2)), TINY)
-    return Transform(power, unit, mean, spread, (least >= 0) & ~_heads_through_zero(values, least))
+    floored = (least >= 0) & ~_heads_through_zero(values, least)
+    smallest = np.where(values > 0, values, 1).min(axis=0)
+    return Transform(power, unit, mean, spread, floored, smallest * (least == 0) * (np.sum(values == 0, axis=0) > 0.05 * len(values)))
 
 
 def _likeliest_power(values: Floats, least: Floats, lag: int) -> Floats:

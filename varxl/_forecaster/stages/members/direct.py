@@ -23,11 +23,13 @@ from varxl._penalties.registry import get_penalty
 _CELLS, _FEWEST_PAIRS, _MOST_PAIRS = 40_000, 400, 6000
 _RECENCY = 1.5
 _SAME_TIME = 0.5
-_RIDGE = 1e-3
-_OWN_ROWS = 300
-_OWN_ROWS_SIZE = 300
+_RIDGE, _SIZE_RIDGE = (10, 15), (30, 60)
 _ROUNDS = 2
+_CORE, _FAR, _LOG_LIMIT = 0.5, 8, 12
 _LARGEST_RATIO = 6.0
+_STEPS_CHECKED = 12
+_P1, _P2, _PURGE = 1, 1, 1
+_LEFT_IN = [[0, 1, 2, 3], [0], [0, 1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class DirectMember:
         for stretch, coefs in enumerate(zip(self.centre, self.size, strict=True)):
             if (at := stretches == stretch).any():
                 centre[at], size[at] = _forecast(
-                    predictors, origins[at], targets[at], *coefs, self.edges[-1]
+                    predictors, origins[at], targets[at], *coefs
                 )
         return centre, size
 
@@ -66,33 +68,43 @@ def validate_direct(
     values, (checked, steps) = np.where(adjusted.known, adjusted.values, np.nan), adjusted.origins
     (rows, k), edges = values.shape, stretch_edges(steps)
     predictors, rng = Predictors(values, adjusted.effects, dates, scales), np.random.default_rng(0)
-    halves = np.array([checked[0], checked[len(checked) // 2], rows])
+    unit, middle = predictors.unit[:, None], checked[len(checked) // 2]
     paths, sizes = np.full((2, len(checked), steps, k), np.nan)
     fits = []
     for first, stop in pairwise(edges):
         origins, targets = _pairs(rows, first, stop, k, scales, rng)
-        y = (values[targets].T - predictors.base(origins)) / predictors.unit[:, None]
-        usable = np.isfinite(y) & adjusted.known[origins - 1].T
-        folds = np.searchsorted(halves[:-1], targets, side="right")
-        x = predictors.of_centre(origins, targets)
-        centre = _fit_centre(x, np.nan_to_num(y), usable, folds, log)
-        fitted = _times(x, centre[0])
-        x = predictors.of_size(
-            origins, targets, fitted * predictors.unit[:, None] + predictors.base(origins)
+        base = predictors.base(origins)
+        y = (values[targets].T - base) / unit
+        sample = _Sample(
+            np.isfinite(y) & adjusted.known[origins - 1].T,
+            np.searchsorted(targets, [0, checked[0], middle, min(middle + stop * _PURGE, rows), rows]),
+            max(len(origins) / rows, 1) ** _P1 * max(len(origins) * (stop) ** _P2 / rows, 1) / max(len(origins) / rows, 1) ** _P1,
         )
-        size = _fit_size(x, np.abs(np.nan_to_num(y) - fitted), usable, folds, log)
+        x, y = predictors.of_centre(origins, targets), np.nan_to_num(y)
+        centre = _fit_centre(x, y, sample, log)
+        fitted = _times(x, centre[0])
+        x = predictors.of_size(origins, targets, fitted * unit + base)
+        size = _fit_size(x, np.abs(y - fitted), sample, log)
         fits.append((centre[0], size[0]))
-        for half, (start, end) in enumerate(pairwise(halves), 1):
-            inside = (checked[:, None] + np.arange(first, stop) < rows) & (
-                (start <= checked) & (checked < end)
-            )[:, None]
-            at, step = np.nonzero(inside)
-            paths[at, first + step], sizes[at, first + step] = _forecast(
-                predictors, checked[at], checked[at] + first + step, centre[half], size[half], steps
+
+        # Neighbouring steps of a long stretch err alike, so each origin is checked at a few.
+        at, step = np.nonzero(checked[:, None] + np.arange(first, stop) < rows)
+        is_checked = (at + step) % -(-(stop - first) // _STEPS_CHECKED) == 0
+        for fold, own in enumerate([checked[at] < middle, checked[at] >= middle], 1):
+            i, ahead = at[own & is_checked], first + step[own & is_checked]
+            paths[i, ahead], sizes[i, ahead] = _forecast(
+                predictors, checked[i], checked[i] + ahead, centre[fold], size[fold]
             )
-    return ValidatedDirect(
-        DirectMember(edges, *map(np.array, zip(*fits, strict=True))), paths, sizes
-    )
+    member = DirectMember(edges, *map(np.array, zip(*fits, strict=True)))
+    return ValidatedDirect(member, paths, sizes)
+
+
+class _Sample(NamedTuple):
+    """n pairs of an origin and a target, in the order of their targets."""
+
+    usable: Booleans  # (k, n)
+    cuts: Integers  # where each part begins, and the last ends; see `_LEFT_IN`
+    redundancy: float  # pairs for each independent one
 
 
 def _forecast(
@@ -101,19 +113,18 @@ def _forecast(
     targets: Integers,
     centre: Floats,
     size: Floats,
-    steps: int,
 ) -> tuple[Floats, Floats]:
     unit = predictors.unit[:, None]
     path = _times(predictors.of_centre(origins, targets), centre) * unit + predictors.base(origins)
     logs = _times(predictors.of_size(origins, targets, path), size)
-    return path.T, (np.exp(logs.clip(-12, 12)) * unit).T
+    return path.T, (np.exp(logs.clip(-_LOG_LIMIT, _LOG_LIMIT)) * unit).T
 
 
 def _pairs(
     rows: int, first: int, stop: int, k: int, scales: TimeScales, rng: np.random.Generator
 ) -> tuple[Integers, Integers]:
     """Origins and targets to fit on, in the order of their targets; recent ones more often."""
-    count = int(np.clip(_CELLS // k, _FEWEST_PAIRS, _MOST_PAIRS))
+    count = int(np.clip(_CELLS // k, _FEWEST_PAIRS, min(_MOST_PAIRS, 4 * rows)))
     earliest = min(2 * round(scales.week), rows // 4)
     steps = rng.integers(first, stop, count)
     origins = (
@@ -125,56 +136,59 @@ def _pairs(
     return origins.clip(1)[order], (origins.clip(1) + steps)[order]
 
 
-def _fit_centre(x: Floats, y: Floats, usable: Booleans, folds: Integers, log: FitLog) -> Floats:
+def _fit_centre(x: Floats, y: Floats, sample: _Sample, log: FitLog) -> Floats:
     """Iteratively reweighted least squares, for Huber's loss with a narrow core."""
-    errors = y - x[..., 0] * 0.5
+    errors = y - 0.5 * x[..., 0]
+    leverage = np.maximum(np.einsum("knd,knd->kn", x, x) / (_FAR**2 * x.shape[2]), 1)
     for done in range(_ROUNDS + 1):
         sizes = np.abs(errors)
-        core = 0.5 * robust.robust_scale(np.where(usable, sizes, np.nan).T)[:, None] + 1e-6
-        weights = (
-            usable * core / np.maximum(sizes, core) / np.maximum(np.abs(x).max(axis=2) / 20, 1) ** 2
-        )
-        coef = _shrunk_fits(x, y, weights, folds, _OWN_ROWS, log if done == _ROUNDS else None)
+        core = _CORE * _usual(sizes, sample)
+        weights = sample.usable * core / np.maximum(sizes, core) / leverage
+        coef = _shrunk_fits(x, y, weights, sample, _RIDGE, log if done == _ROUNDS else None)
         errors = y - _times(x, coef[0])
     return coef
 
 
-def _fit_size(x: Floats, sizes: Floats, usable: Booleans, folds: Integers, log: FitLog) -> Floats:
+def _fit_size(x: Floats, sizes: Floats, sample: _Sample, log: FitLog) -> Floats:
     """A gamma regression with a log link, by Fisher scoring."""
-    usual = robust.robust_scale(np.where(usable, sizes, np.nan).T)[:, None] + 1e-6
-    working = np.log(sizes / usual + 0.1) + 0.35
-    for done in range(_ROUNDS + 1):
-        coef = _shrunk_fits(
-            x, working, usable * 1.0, folds, _OWN_ROWS_SIZE, log if done == _ROUNDS else None
-        )
-        logs = _times(x, coef[0])
-        working = logs + np.minimum(sizes / usual * np.exp(-logs.clip(-12, 12)), _LARGEST_RATIO) - 1
-    coef[..., -1] += np.log(usual[:, 0])
+    usual, weights = _usual(sizes, sample), sample.usable * 1.0
+    means = (weights[:, None] @ x) / np.maximum(weights.sum(axis=1), 1)[:, None, None]
+    means[..., -1] = 0
+    x, ratios = x - means, sizes / usual
+    working = np.log(ratios + 0.1) + 0.25
+    for done in range(_ROUNDS):
+        coef = _shrunk_fits(x, working, weights, sample, _SIZE_RIDGE, log if done == _ROUNDS - 1 else None)
+        logs = _times(x, coef[0]).clip(-_LOG_LIMIT, _LOG_LIMIT)
+        working = logs + np.minimum(ratios * np.exp(-logs), _LARGEST_RATIO) - 1
+    coef[..., -1] += np.log(usual[:, 0]) - (coef * means[:, 0]).sum(axis=2)
     return coef
 
 
+def _usual(sizes: Floats, sample: _Sample) -> Floats:
+    return robust.robust_scale(np.where(sample.usable, sizes, np.nan).T)[:, None] + 1e-6
+
+
 def _shrunk_fits(
-    x: Floats, y: Floats, weights: Floats, folds: Integers, prior_rows: float, log: FitLog | None
+    x: Floats, y: Floats, weights: Floats, sample: _Sample, ridges: tuple[float, float], log: FitLog | None
 ) -> Floats:
-    """(fits, k, d) coefficients: on all the rows, and with a `log` also without folds 1 and 2."""
-    left = x * weights[..., None]
-    cuts = np.searchsorted(folds, range(4)) if log else [0, len(folds)]
-    grams = np.array([left[:, a:b].swapaxes(1, 2) @ x[:, a:b] for a, b in pairwise(cuts)])
-    crosses = np.array([(y[:, None, a:b] @ left[:, a:b])[:, 0] for a, b in pairwise(cuts)])
-    fits, (k, n, d) = [], x.shape
-    for fold in range(len(grams)):
-        gram, cross = (each.sum(axis=0) - each[fold] * (fold > 0) for each in (grams, crosses))
-        ridge = _RIDGE * weights.sum() + 1e-6
-        if log is None or fold:
-            pooled = np.linalg.solve(gram.sum(axis=0) + ridge * np.eye(d), cross.sum(axis=0))
+    """(fits, k, d) coefficients on all the rows; in the last round, with a `log`, on each fold too."""
+    left, (k, _, d) = x * weights[..., None], x.shape
+    parts = [slice(*ends) for ends in pairwise(sample.cuts)] if log else [slice(None)]
+    grams = np.array([left[:, part].swapaxes(1, 2) @ x[:, part] for part in parts])
+    crosses = np.array([(y[:, None, part] @ left[:, part])[:, 0] for part in parts])
+    weight = weights.sum() / max(sample.usable.sum(), 1) * sample.redundancy + 1e-9
+    shared, own = weight * ridges[0], weight * ridges[1]
+    fits = []
+    for kept in _LEFT_IN if log else [[0]]:
+        gram, cross = grams[kept].sum(axis=0), crosses[kept].sum(axis=0)
+        if log is None or fits:
+            pooled = np.linalg.solve(gram.sum(axis=0) + shared * np.eye(d), cross.sum(axis=0))
         else:
             penalty = get_penalty("minnesota_ridge", other=1)
-            pooled = fit_moments(gram.sum(axis=0), cross.sum(axis=0)[None], penalty, ridge, log)[0]
+            pooled = fit_moments(gram.sum(axis=0), cross.sum(axis=0)[None], penalty, shared, log)[0]
         if k > 1:
-            prior = prior_rows * weights.mean() * np.eye(d) + 1e-6 * np.eye(d)
-            pooled = (
-                pooled + np.linalg.solve(gram + prior, (cross - gram @ pooled)[..., None])[..., 0]
-            )
+            rest = (cross - gram @ pooled)[..., None]
+            pooled = pooled + np.linalg.solve(gram + own * np.eye(d), rest)[..., 0]
         fits.append(np.broadcast_to(pooled, (k, d)))
     return np.array(fits)
 

@@ -13,6 +13,7 @@ from varxl._data.schedule import DAY
 from varxl._forecaster.stages.dates import RowDates
 from varxl._forecaster.time_scales import TimeScales
 
+_SWING, _GAINS = 2, 3
 _SLOWEST_DAYS = 90
 _LEAST_SIZE = 0.02  # of a series' usual one, so that a time that never moves has a finite log
 
@@ -40,6 +41,16 @@ class Predictors:
         self._means = self._smoothed(values, spans, (1, 3, 10, 30), (1, 3, 10))
         self._effect_means = self._smoothed(effects[:rows], spans, (1, 3, 10), (1, 3))
 
+        # How much stronger than usual the effects have lately been: a local slope on their swings.
+        self._swings = effects - robust.moving_mean(effects, 1 / (_SWING * max(day, 3)))
+        swings = np.where(np.isnan(values), np.nan, self._swings[:rows])
+        products = swings * (values - robust.moving_mean(values, 1 / (_SWING * max(day, 3))))
+        floor = 0.2 * robust.mean(swings**2) + 1e-12
+        self._gains = [
+            (robust.moving_mean(products, 1 / span) / (robust.moving_mean(swings**2, 1 / span) + floor)).clip(-1, 1)
+            for span in (max(day, 3), week, 4 * week)[:_GAINS]
+        ]
+
         weekly = robust.moving_mean(values, 1 / week)
         anomalies = np.abs(values - np.vstack([values[:1], weekly[:-1]]))
         changes = np.abs(np.diff(values, axis=0, prepend=np.nan))
@@ -59,6 +70,7 @@ class Predictors:
         parts = [each - slow for each in self._seen(self._means, origins, targets)]
         effects = [*self._seen(self._effect_means, origins, targets), self._effects[targets]]
         parts += [each - slow_effects for each in effects]
+        parts += [gain[origins - 1] * (self._effects[targets] - self._effect_means[0].values[-2][origins - 1]) for gain in self._gains]
         # What is usual at the origin's own time of day tells how unusual the latest row is.
         for means in self._means[1:2]:
             before = (self._ticks[origins - 1] - means.period).clip(0)

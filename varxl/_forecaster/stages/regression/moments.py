@@ -53,7 +53,9 @@ def robust_moments(design: Floats, targets: Floats, weights: Floats, blocks: Blo
     # What the level leaves of a column that it explains is rounding error.
     dead = np.diag(gram) <= 1e-10 * squares
     x[:, dead] = gram[dead] = gram[:, dead] = 0
-    ridge = RIDGE * np.diag(gram) + dead
+    rows = present.sum() - 2 * present.reshape(-1, blocks.level).any(axis=1).sum()
+    # A young series must keep residuals to show its noise, so the pilot fits only its first terms.
+    ridge = np.where((~dead).cumsum() <= max(rows / 2, 7), RIDGE, 1 / RIDGE) * np.diag(gram) + dead
     factor = cho_factor(gram + np.diag(ridge))
 
     low, high = robust.quantiles(y, 0.01, 0.99)
@@ -73,7 +75,6 @@ def robust_moments(design: Floats, targets: Floats, weights: Floats, blocks: Blo
             coef += cho_solve(factor, x.T @ (residuals * root))
 
     spent = len(gram) - ridge @ np.diag(cho_solve(factor, np.eye(len(gram))))
-    rows = present.sum() - 2 * present.reshape(-1, blocks.level).any(axis=1).sum()
     inflation = max(rows, 1) / max(rows - spent, 1)
     residuals /= unit
     scores = _cut(residuals * root, blocks.cluster).swapaxes(1, 2) @ _cut(x, blocks.cluster)

@@ -55,7 +55,7 @@ class Regressors:
         """(rows, …, m) in the user's units: the mean in each row of y, or the value at its date."""
         parts = []
         for (values, owner), about in zip(self.sources, self.provenance, strict=True):
-            values = about.transform.back(np.moveaxis(values, 1, -1))
+            values = replace(about.transform, gap=None).back(np.moveaxis(values, 1, -1))
             if about.is_finer and not about.has_more_dates:
                 parts.append(row_means(values, owner, rows))
             else:
