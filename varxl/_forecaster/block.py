@@ -156,13 +156,11 @@ class FittedBlock:
         ahead = np.arange(1, steps + 1)[:, None]
         effects, doubt = self._effects(rows + steps, scenario)
         centre = ensemble.ahead(*filled[:3], steps)
-        if ensemble.direct is None or ensemble.direct_weight is None:
-            size = bands.scale(steps)
-        else:
+        size = None
+        if ensemble.direct is not None and ensemble.direct_weight is not None:
             direct, size = ensemble.direct.ahead(self._predictors(effects), rows, steps)
-            centre += ensemble.direct_weight[stretch_of(ensemble.direct.edges, steps)] * (
-                direct - centre
-            )
+            centre += ensemble.direct_weight[stretch_of(ensemble.direct.edges, steps)] * (direct - centre)
+        size = calibration.size(bands, centre + effects[rows:], size)
         if calibration.shape is not None:
             centre += size * calibration.shape.median[calibration.shape.stretches(steps)]
         future = Future(ensemble.dynamics(), lower_root(calibration.covariance), steps, filled.edge)
@@ -179,7 +177,6 @@ class FittedBlock:
         is_late = np.arange(len(self.data))[:, None] >= self.filled.stops
         values = np.where(np.isnan(self.modelled) & ~is_late, np.nan, self.filled.values)
         dates = row_dates(self.data.calendar, len(effects))
-        assert dates is not None
         return Predictors(values, effects, dates, self.parameters.time_scales)
 
     def _effects(self, rows: int, scenario: Scenario) -> tuple[Floats, Floats | float]:

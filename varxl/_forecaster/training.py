@@ -34,6 +34,7 @@ from varxl._forecaster.time_scales import TimeScales, direct_horizon, find_time_
 from varxl._memory import check_memory
 
 _TRENDS_WITHIN_DAYS = ("mean", "local", "change")  # a slope over hours says nothing of next week
+_COARSE = True
 _ITERATED_ROWS = 2.5  # times those that are validated; a few lags need no longer a past
 
 
@@ -82,9 +83,9 @@ def fit_parameters(
         transform.forward(y), x, dates, holidays, scales, origins, log
     )
     members = _fit_iterated(adjusted, data.names, scales, settings, log)
-    direct = validate_direct(adjusted, dates, scales, log) if reach and dates else None
-    ensemble, validated = fit_ensemble(members, direct, adjusted)
-    calibration = fit_calibration(ensemble, validated, adjusted, scales.period)
+    direct = validate_direct(adjusted, dates, scales, log) if reach or (_COARSE and block.targets and rows >= 20) else None
+    ensemble, validated = fit_ensemble(members, direct, adjusted, scales)
+    calibration = fit_calibration(ensemble, validated, adjusted, transform, scales, bool(reach))
     return Parameters(scales, holidays, closures, transform, regression, ensemble, calibration)
 
 

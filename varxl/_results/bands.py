@@ -77,12 +77,12 @@ class Bands:
 
 def fit_bands(
     errors: Floats, origin: int, period: float = 0, lead: int = 1, shocks: Floats | None = None
-) -> Bands:
+) -> tuple[Bands, Floats]:
     """Learn from the (n, H, k) errors of the n origins before `origin`, with NaN where unknown.
 
     The first step is `lead` rows ahead. `period` is the length of the season, if there is one.
     (origin, k) `shocks` are in-sample errors: they give the season more years to show in, and a
-    size to a series that has few errors of its own.
+    size to a series that has few errors of its own. Also returns the errors over their sizes.
     """
     counts = (~np.isnan(errors)).sum(axis=0)
     steps = max(int(np.sum(counts.max(axis=1) >= _FEWEST_ERRORS)), 1)
@@ -105,8 +105,10 @@ def fit_bands(
     widened = size * (
         1 + 1.5 / np.maximum(counts, 1)
     )  # about as the t distribution widens the normal
-    ratios = _ratios(calm / np.where(size > 0, size, np.nan))
-    return Bands(widened, _growth(size), ratios, usual, recent[-1], trust, cycle, origin + lead - 1)
+    relative = calm / np.where(size > 0, size, np.nan)
+    ratios, row = _ratios(relative), origin + lead - 1
+    bands = Bands(widened, _growth(size), ratios, usual, recent[-1], trust, cycle, row)
+    return bands, relative * np.sign(errors)
 
 
 def with_sizes(bands: Bands, errors: Floats) -> Bands:

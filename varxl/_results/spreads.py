@@ -93,7 +93,7 @@ class PastErrors(Spread):
         errors = self.errors[known.any(axis=(1, 2)).argmax() :]
         units = np.nanmax(np.abs(errors), axis=(0, 1))  # squares may overflow
         relative = errors / np.where(units > 0, units, 1)
-        return fit_bands(relative, len(self.errors), self.period, self.lead), units
+        return fit_bands(relative, len(self.errors), self.period, self.lead)[0], units
 
     def bounds(self, level: float) -> tuple[Floats, Floats]:
         (bands, units), steps = self.bands, len(self.centre)

@@ -11,7 +11,7 @@ from varxl._forecaster.stages.dates import RowDates
 
 _CHANCE = 0.02  # that some rule of a kind passes for a series whose zeros come at random
 _ALWAYS = 0.95  # of a rule's rows must be zero, which allows for a slip in the records
-_FEWEST_LEFT = 6  # values, for the later stages
+_FEWEST_LEFT = 3  # values, for the later stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ def fit_closures(
 ) -> Closures | None:
     """Find the rules under which (T, k) series were always zero. `dates` must be daily or finer."""
     zero = (y == 0) & ~(y < 0).any(axis=0) & ((y > 0).sum(axis=0) >= _FEWEST_LEFT)
-    if not zero.any():
+    if not zero.any() or (y > 0).sum(axis=0).max() < 2 * _FEWEST_LEFT:
         return None
     opening = _opening(zero, ~np.isnan(y))
     unexplained = ~np.isnan(y) & (np.arange(len(y))[:, None] >= opening)

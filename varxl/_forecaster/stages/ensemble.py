@@ -14,13 +14,15 @@ from varxl._forecaster.stages.members.direct import DirectMember, ValidatedDirec
 from varxl._forecaster.stages.members.iterated import IteratedMember, ValidatedMember
 from varxl._forecaster.stages.validation import Adjusted, stretch_of
 from varxl._forecaster.stages.weights import combine
+from varxl._forecaster.time_scales import TimeScales
 from varxl._process.dynamics import Dynamics
 from varxl._process.paths import iterate, own_part
 
-_SHARPNESS = 10  # a member whose errors are 7% larger gets half the weight
+_SHARPNESS = 14  # a member whose errors are 5% larger gets half the weight
 _MIXES = np.linspace(0, 1, 5)  # the shares of the direct member that are compared
 _MIX_SHARPNESS = 30
 _ROWS_FOR_TREND = 24  # a younger series' trend is mostly noise
+_SMOOTH = 0.3  # Durbin and Watson's statistic of a series whose autocorrelation is 0.85
 _OUTLIER_WEIGHT = 0.25  # a row that counts for less is named in the summary
 
 
@@ -94,7 +96,7 @@ class Ensemble:
 
 
 def fit_ensemble(
-    members: Sequence[ValidatedMember], direct: ValidatedDirect | None, adjusted: Adjusted
+    members: Sequence[ValidatedMember], direct: ValidatedDirect | None, adjusted: Adjusted, scales: TimeScales
 ) -> tuple[Ensemble, Validated]:
     """Weigh the iterated members over all the steps, and the direct one stretch by stretch."""
     paths, origins = np.array([each.paths for each in members]), adjusted.origins.rows
@@ -108,6 +110,8 @@ def fit_ensemble(
     share = None
     if direct is not None:
         share = _direct_weight(blended - adjusted.actual, direct, adjusted)
+        if not scales.day:  # over months and years, a smooth series has a trend, which it lacks
+            share *= 1 - _smoothness(adjusted.values, adjusted.known)
         blended += share[stretch_of(direct.member.edges, blended.shape[1])] * (
             direct.paths - blended
         )
@@ -131,15 +135,20 @@ def _direct_weight(iterated_errors: Floats, direct: ValidatedDirect, adjusted: A
     return np.array(shares)
 
 
+def _smoothness(values: Floats, known: Booleans) -> Floats:
+    """Near 1 for a series that trends or wanders, and near 0 for a noisy one; of shape (k,)."""
+    values = np.where(known, values, np.nan)
+    durbin_watson = 2 * (1 - robust.persistence(values - robust.mean(values)))
+    return 1 / (1 + (durbin_watson / _SMOOTH) ** 2)
+
+
 def _prior(values: Floats, known: Booleans, members: Sequence[ValidatedMember]) -> Floats:
     """Each member's (k,) weight before validation.
 
     A member in differences carries a noisy series' last value on for ever, and one with a trend
     reads too much into the first few values of a new series. There they start behind.
     """
-    values = np.where(known, values, np.nan)
-    roughness = 2 * (1 - robust.persistence(values - robust.mean(values)))
-    doubt = 1 / (1 + (roughness / 0.3) ** 2)
+    doubt = _smoothness(values, known)
     youth = np.minimum(known.sum(axis=0) / min(len(known), _ROWS_FOR_TREND), 1) ** 2
     trends = [TRENDS[each.member.detrending.name] for each in members]
     return np.array([doubt**each.differenced * youth**each.trends for each in trends])

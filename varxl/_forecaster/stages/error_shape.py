@@ -42,3 +42,21 @@ def fit_shape(relative: Floats, origins: Origins) -> ErrorShape:
         tables.append((table - table[len(SCORES)]) * (1 + _WIDEN * stop / (origins.rows[-1] - origins.rows[0] + 1)) * _ALL)
         medians.append(median * _SHIFT)
     return ErrorShape(starts[:-1], np.array(tables), np.array(medians))
+
+
+_SKEW_PANEL, _SKEW_OWN, _SKEW_SHIFT = 50, 200, 0.5
+
+
+def skewed_shape(bands, relative):
+    counts, k = np.isfinite(relative[:, 0]).sum(axis=0), relative.shape[2]
+    total = counts.sum() / np.sqrt(k)
+    panel = _skewness(relative.reshape(-1, 1)) * total / (total + _SKEW_PANEL)
+    skew = panel + counts / (counts + _SKEW_OWN) * (_skewness(relative.reshape(-1, k)) - panel)
+    steps = len(bands.ratios)
+    table = bands.quantile(np.tile(SIGNED_SCORES, (steps, 1)))[..., None]
+    return ErrorShape(np.arange(steps), table * (1 + np.sign(table) * skew), np.tile(-_SKEW_SHIFT * skew, (steps, 1)))
+
+
+def _skewness(errors):
+    low, middle, high = robust.quantiles(errors, 0.1, 0.5, 0.9)
+    return (high + low - 2 * middle) / np.maximum(high - low, 1e-9)

@@ -21,7 +21,7 @@ class Transform:
     mean: Floats
     spread: Floats
     floored: Booleans  # whether zero bounds the series
-    gap: Floats | None  # over `unit`: from zero to the next value, in a series that has zeros
+    gap: Floats | None  # over `unit`: from zero to the next value, in a series that returns to zero
 
     def forward(self, values: Floats) -> Floats:
         """From the user's units. A value that the power cannot take becomes NaN."""
@@ -58,8 +58,9 @@ def fit_transform(values: Floats, scales: TimeScales, logs: Booleans | None) -> 
     mean = robust.mean(powered)
     spread = np.maximum(np.sqrt(robust.mean((powered - mean) ** 2)), TINY)
     floored = (least >= 0) & ~_heads_through_zero(values, least)
-    smallest = np.where(values > 0, values, 1).min(axis=0)
-    return Transform(power, unit, mean, spread, floored, smallest * (least == 0) * (np.sum(values == 0, axis=0) > 0.05 * len(values)))
+    spells = np.count_nonzero((values[1:] == 0) & (values[:-1] > 0), axis=0)
+    gap = np.where(values > 0, values, 1).min(axis=0) * (floored & (spells > 0))
+    return Transform(power, unit, mean, spread, floored, gap)
 
 
 def _likeliest_power(values: Floats, least: Floats, lag: int) -> Floats:

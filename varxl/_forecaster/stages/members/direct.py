@@ -125,13 +125,13 @@ def _pairs(
 ) -> tuple[Integers, Integers]:
     """Origins and targets to fit on, in the order of their targets; recent ones more often."""
     count = int(np.clip(_CELLS // k, _FEWEST_PAIRS, min(_MOST_PAIRS, 4 * rows)))
-    earliest = min(2 * round(scales.week), rows // 4)
+    earliest = min(2 * round(scales.week or 4), rows // 4)
     steps = rng.integers(first, stop, count)
     origins = (
         rows - 1 - steps - (rng.random(count) ** _RECENCY * (rows - stop - earliest)).astype(int)
     )
     # A forecast from the same time of day as the next one is the most like it.
-    origins -= (origins - rows) % scales.day * (rng.random(count) < _SAME_TIME)
+    origins -= (origins - rows) % max(scales.day, 1) * (rng.random(count) < _SAME_TIME)
     order = np.argsort(origins.clip(1) + steps, kind="stable")
     return origins.clip(1)[order], (origins.clip(1) + steps)[order]
 

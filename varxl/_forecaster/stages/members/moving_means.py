@@ -31,12 +31,14 @@ class Predictors:
     def __init__(
         self, values: Floats, effects: Floats, dates: RowDates, scales: TimeScales
     ) -> None:
-        clock, day, rows = scales.clock, scales.day, len(values)
-        self._ticks = (dates.day - dates.day.min()) * clock + dates.second * clock // DAY
+        clock, day, rows = scales.clock, max(scales.day, 1), len(values)
+        self._ticks = np.arange(len(effects))
+        if dates is not None and clock:
+            self._ticks = (dates.day - dates.day.min()) * clock + dates.second * clock // DAY
         self._effects, self._clock = effects, clock
         self._slow = robust.moving_mean(values, 1 / (_SLOWEST_DAYS * day))
         self._slow_effects = robust.moving_mean(effects[:rows], 1 / (_SLOWEST_DAYS * day))
-        week = round(scales.week)
+        week = round(scales.week) or 6
         spans = sorted({1, 3, max(day // 3, 1), day, 3 * day, week, 4 * week})
         self._means = self._smoothed(values, spans, (1, 3, 10, 30), (1, 3, 10))
         self._effect_means = self._smoothed(effects[:rows], spans, (1, 3, 10), (1, 3))
@@ -91,6 +93,8 @@ class Predictors:
         self, values: Floats, rows: list[int], days: tuple[int, ...], weeks: tuple[int, ...]
     ) -> list[_Means]:
         found = [_Means(1, [robust.moving_mean(values, 1 / span) for span in rows])]
+        if not self._clock:
+            return found
         ticks, k, week = self._ticks[: len(values)], values.shape[1], 7 * self._clock
         grid = np.full((-(-(ticks.max() + 1) // week) * week, k), np.nan)
         grid[ticks] = values

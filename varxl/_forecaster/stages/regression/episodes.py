@@ -8,7 +8,7 @@ from varxl._data import robust
 from varxl._forecaster.stages.transform import TINY
 from varxl._forecaster.time_scales import TimeScales
 
-_FAR, _STILL_FAR = 6.0, 3.0  # mean absolute deviations: where an episode is seen, and where it ends
+_FAR, _STILL_FAR = 9.0, 3.0  # mean absolute deviations: where an episode is seen, and where it ends
 _LEVEL_WEEKS = 26  # the median of so many is not moved by an episode of two months
 _LEAST_WINDOW = 9
 _SHARE_OF_SEASON = 0.5  # a peak that is this much off its usual height is still the usual peak

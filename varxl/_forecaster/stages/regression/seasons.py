@@ -14,6 +14,8 @@ _FEWEST_CYCLES = 1.4
 _DECAYS = (0.75, 0.95)  # of a cycle's weight, for each cycle that lies between
 _PRIOR_ROWS = 4  # how firmly a series' mix of indices is tied to the panel's
 _LEAST_GAIN = 0.03  # of the variance about the trend
+_EVIDENT = 2  # standard errors
+_RUNS_IN_CYCLE = 8
 _CHANCE = 4  # rows' worth of that variance, which a mix may gain by luck
 _SMOOTH_FROM = 25  # in so long a season, neighbouring phases are alike
 
@@ -164,7 +166,21 @@ def _mix(features: Floats, grid: Floats, weights: Floats) -> tuple[Floats, Float
         mix = np.where(is_exact[:, None, None], mix, mix.clip(0, 1.05))
         left = (total + (mix * (gram @ mix - 2 * cross)).sum(axis=(1, 2))).clip(0)
     gains = left < (1 - np.clip(_CHANCE / count, _LEAST_GAIN, 0.3)) * total
+    errors = grid - np.einsum("fcpk,kf->cpk", features, mix[..., 0])
+    gains &= _is_evident(weights * (grid**2 - errors**2), left / np.maximum(total, 1e-300))
     return mix[..., 0] * gains[:, None], left / count + 1e-10
+
+
+def _is_evident(gains: Floats, unexplained: Floats) -> Booleans:
+    """Diebold and Mariano's test of (cycles, phases, k) gains; a seasonal panel needs none.
+
+    The bar falls with the share explained, since one peak in each of two years has a low ratio.
+    """
+    run = max(gains.shape[1] // _RUNS_IN_CYCLE, 1)  # neighbours in a long season gain together
+    sums = np.add.reduceat(gains, np.arange(0, gains.shape[1], run), axis=1)
+    ratios = sums.sum(axis=(0, 1)) / np.sqrt((sums**2).sum(axis=(0, 1)) + 1e-300)
+    is_panel_seasonal = len(ratios) > 2 and np.median(ratios) > _EVIDENT / 2
+    return (ratios > _EVIDENT * unexplained) | is_panel_seasonal
 
 
 def _by_cycle(values: Floats, period: float) -> Floats:
