@@ -20,6 +20,21 @@ _FIELDS = {
     ("cycle", "memory"): "ar_coef",
     ("forecaster", "panels"): "blocks",
 }
+# What format 2 adds, at the values that leave a forecast as it was.
+_ADDED: dict[str, dict[str, Any]] = {
+    "time scales": {"day": 0, "clock": 0, "week": 0, "cycles": []},
+    "transform": {"gap": None},
+    "regression": {
+        "x_limits": None,
+        "terms": None,
+        "recurring": [],
+        "annual": None,
+        "episodes": None,
+    },
+    "ensemble": {"start": 0, "direct": None, "direct_weight": None},
+    "calibration": {"shape": None, "level_effect": None, "precision": None},
+    "parameters": {"holidays": None, "closures": None},
+}
 
 
 def upgraded(tree: Any) -> Any:
@@ -55,4 +70,4 @@ def _parameters(**engine: Any) -> Any:
 
 
 def _record(name: str, /, **fields: Any) -> Any:
-    return {"record": [name, fields]}
+    return {"record": [name, fields | _ADDED.get(name, {})]}

@@ -9,6 +9,7 @@ import pandas as pd
 
 import varxl
 from varxl._cli import making
+from varxl._cli.holidays import holiday_files, holidays_of
 from varxl._cli.inputs import Inputs, input_options, load, spelling
 from varxl._cli.output import (
     TARGET,
@@ -39,6 +40,15 @@ _MOST_ESTIMATES = 60
     "--x-file", type=_SOURCE, help="Take x from this file; it may be finer, or run later."
 )
 @click.option(
+    "--known", multiple=True, help="A series of x that is known ahead, so that --end spares it."
+)
+@click.option(
+    "--holidays",
+    multiple=True,
+    help="A country, region or market, such as US, DE-BY or NYSE; dates, such as 2024-12-25; or a "
+    "file with a date on each line, and perhaps a name after a comma.",
+)
+@click.option(
     "--penalty",
     help="Forecast directly with a name from `varxl penalties`, or with auto, which blends several."
     " [default: the automatic Forecaster]",
@@ -61,6 +71,7 @@ _MOST_ESTIMATES = 60
 @plot_option
 @jobs_option
 def forecast(
+    holidays: tuple[str, ...],
     penalty: str | None,
     steps: int,
     coverage: float,
@@ -76,7 +87,8 @@ def forecast(
     **reading: Any,
 ) -> None:
     """Forecast the series in FILE, with intervals."""
-    check_targets([reading["file"], reading["x_file"], given], [output, filled, save], plot)
+    sources = [reading["file"], reading["x_file"], given, *holiday_files(holidays)]
+    check_targets(sources, [output, filled, save], plot)
     check_targets([saved], [output, filled], plot)
     if penalty is None and reading["x_lags"] is not None:
         penalty = "auto"  # only the regression models have lags of x to set
@@ -84,6 +96,11 @@ def forecast(
     is_automatic = penalty is None and not isinstance(earlier, varxl.Fit)
     if not is_automatic and (summary or filled):
         raise click.UsageError("--summary and --filled are for the default model alone")
+    if not is_automatic and (holidays or reading["known"]):
+        raise click.UsageError("--holidays and --known are for the default model alone")
+    if holidays and earlier is not None:
+        raise click.UsageError("a saved fit has its own holidays; leave --holidays out")
+    days_off = holidays_of(holidays)
     if is_automatic and levels and reading["transform"] is None:
         reading["transform"] = False  # Forecaster finds the logs and the differences itself
     inputs = load(**reading, keep_gaps=is_automatic)
@@ -97,7 +114,7 @@ def forecast(
     if earlier is not None:
         made = making.resumed(earlier, inputs, wanted)
     elif penalty is None:
-        made = making.automatic(inputs, wanted, jobs)
+        made = making.automatic(inputs, wanted, days_off, jobs)
     else:
         made = making.penalized(inputs, penalty, wanted, jobs, needs_fit=bool(given or save))
 

@@ -89,16 +89,19 @@ def load(
     *,
     keep_gaps: bool = False,
     x_file: Path | None = None,
+    known: Sequence[str] = (),
     **reading: Any,
 ) -> Inputs:
     """Read, transform, pick and, unless `keep_gaps`, trim; and say what was done."""
     if (x or x_file) and no_x:
         raise click.UsageError("--no-x contradicts --x and --x-file; give one")
-    table, levels = _read(file, transform, start, end, reading)
+    if known and no_x:
+        raise click.UsageError("--no-x contradicts --known; give one")
+    table, levels = _read(file, transform, start, end, reading, () if x_file else known)
+    x = [*x, *known] if x or (not y and x_file is None) else x
     if x_file is not None:
-        others = _read(
-            x_file, None if levels is not None else False, start, end, spelling(reading)
-        )[0]
+        coded = None if levels is not None else False
+        others = _read(x_file, coded, start, end, spelling(reading), known)[0]
         y_names, x_names = _names(y, table.columns), _names(x, others.columns)
         y_names = y_names or _usable(table)
         x_names = x_names or [name for name in _usable(others) if name not in y_names]
@@ -108,8 +111,10 @@ def load(
             "--x-file is for the default model; leave out --penalty and --x-lags"
         )
     y_names, x_names = _names(y, table.columns), _names(x, table.columns)
-    if both := [name for name in y_names if name in x_names]:
-        raise ValueError(f"{listing(both)} cannot be in both --y and --x")
+    if both := [name for name in y_names if name in x_names + _names(known, table.columns)]:
+        raise ValueError(
+            f"{listing(both)} cannot be in both --y and {'--known' if known else '--x'}"
+        )
     if y_names and (x_names or no_x):
         table = table[y_names + x_names]
     usable = _usable(table.drop(columns=y_names + x_names), keep_gaps)
@@ -135,7 +140,12 @@ def spelling(reading: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read(
-    file: Path, transform: bool | None, start: str | None, end: str | None, reading: dict[str, Any]
+    file: Path,
+    transform: bool | None,
+    start: str | None,
+    end: str | None,
+    reading: dict[str, Any],
+    known: Sequence[str],
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     table, levels = without_days_off(read_table(file, **reading)), None
     if transform and CODES not in table.attrs:
@@ -149,7 +159,10 @@ def _read(
         raise ValueError(
             f"--start and --end leave no rows of {file}, which runs from {first} to {last}"
         )
-    return table.loc[kept], levels
+    if not known:
+        return table.loc[kept], levels
+    begun, ahead = _from(table.index, start, "--start"), _names(known, table.columns)
+    return table.where(kept[:, None] | table.columns.isin(ahead)).loc[begun], levels
 
 
 def _from(index: pd.Index, text: str | None, option: str) -> Booleans:

@@ -9,6 +9,7 @@ import varxl
 from varxl._cli.inputs import Inputs
 from varxl._cli.terminal import say
 from varxl._data.dataset import make_dataset
+from varxl._data.holidays import HolidayRules
 from varxl._forecaster.fit import fitted_table
 from varxl._models.regression import Regression, direct_interval
 
@@ -31,9 +32,10 @@ class Made(NamedTuple):
     fit: AnyFit | None = None
 
 
-def automatic(inputs: Inputs, wanted: Wanted, jobs: int) -> Made:
+def automatic(inputs: Inputs, wanted: Wanted, holidays: HolidayRules | None, jobs: int) -> Made:
     """By a `Forecaster`."""
-    return _iterated(varxl.Forecaster(lags=inputs.p, n_jobs=jobs).fit(inputs.y, inputs.x), wanted)
+    model = varxl.Forecaster(lags=inputs.p, n_jobs=jobs, holidays=holidays)
+    return _iterated(model.fit(inputs.y, inputs.x), wanted)
 
 
 def regression_model(penalty: str, p: int, s: int | None, jobs: int) -> Regression:

@@ -1,7 +1,7 @@
 """The dates of a table's rows: put in order, checked for gaps, and continued."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from varxl._common import Booleans, Floats, Integers
 from varxl._data.clocks import Clock, Counts, Months, find_clock
 from varxl._data.dates import from_decimal_years, parse_dates
-from varxl._data.schedule import with_gaps
+from varxl._data.schedule import Schedule, local_days, with_gaps
 
 _FARTHEST = 1000  # rows after the last, beyond which a date is not looked for
 
@@ -42,6 +42,14 @@ class Calendar:
             return self
         later = self.ahead(steps)
         return Calendar(self.labels.append(later), self.dates.append(later), self.clock)
+
+    def open_on(self, dates: pd.Index | None) -> "Calendar":
+        """With rows on any of these later days that were expected to be holidays."""
+        if not isinstance(self.clock, Schedule) or not isinstance(dates, pd.DatetimeIndex):
+            return self
+        days = local_days(dates)
+        closed = np.setdiff1d(self.clock.closed, days[days > local_days(self.dates[-1:])[0]])
+        return Calendar(self.labels, self.dates, replace(self.clock, closed=closed))
 
     def part(self, start: int, stop: int) -> "Calendar":
         """The calendar of a run of these rows."""

@@ -3,8 +3,9 @@
 import copy
 import datetime
 import re
+import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,12 +33,16 @@ class Holidays:
     names: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, repr=False)
 class HolidayRules:
     """Calendars of the `holidays` library, and the user's own (day, name) pairs."""
 
-    calendars: tuple[Any, ...]
+    calendars: tuple[Any, ...] = field(hash=False)
     own: tuple[tuple[int, str], ...]
+
+    def __repr__(self) -> str:
+        codes = ["-".join(filter(None, (_place(each), each.subdiv))) for each in self.calendars]
+        return f"<{', '.join(codes + [f'{len(self.own)} dates'] * (bool(self.own) or not codes))}>"
 
     def listed(self, calendar: Calendar) -> Holidays:
         """The holidays from the year before a calendar's first to long after its last."""
@@ -49,8 +54,10 @@ class HolidayRules:
         years = range(calendar.dates[0].year - 1, calendar.dates[-1].year + YEARS_AHEAD)
         pairs = list(self.own)
         for rules in map(copy.deepcopy, self.calendars):
-            for year in years:
-                rules.get(datetime.date(year, 1, 1))  # the library fills a year when asked
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # of years so late that some feasts are not known
+                for year in years:
+                    rules.get(datetime.date(year, 1, 1))  # the library fills a year when asked
             pairs += [(_day(date), name) for date in list(rules) for name in rules.get_list(date)]
         names, kinds = np.unique([name for _, name in pairs], return_inverse=True)
         days = np.array([day for day, _ in pairs], dtype=np.intp)
@@ -61,6 +68,8 @@ def holiday_rules(given: Any) -> HolidayRules:
     """Check what a user passes as `holidays`."""
     import holidays  # slow to import
 
+    if isinstance(given, HolidayRules):
+        return given
     calendars, own = [], []
     if isinstance(given, pd.DataFrame):
         if not {"ds", "holiday"} <= set(given.columns):
@@ -70,7 +79,7 @@ def holiday_rules(given: Any) -> HolidayRules:
         given = given if given.index.dtype.kind == "O" else list(given)
     if isinstance(given, Mapping | pd.Series) and not isinstance(given, holidays.HolidayBase):
         for key, value in given.items():
-            dates, name = (key, value) if _is_date(key) else (value, key)
+            dates, name = (key, value) if is_date(key) else (value, key)
             if not isinstance(name, str):
                 raise TypeError(f"a holiday's name must be text, not {name!r}. {_WAYS}")
             own += [(_day(date), name) for date in _each(dates)]
@@ -124,19 +133,23 @@ def _by_code(code: str) -> Any:
     return holidays.country_holidays(place, regions.get(region.upper()), language="en_US")
 
 
+def _place(calendar: Any) -> str:
+    return str(getattr(calendar, "country", None) or getattr(calendar, "market", "own calendar"))
+
+
 def _each(items: Any) -> list[Any]:
     return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
 
 
-def _is_date(value: Any) -> bool:
-    """Text must have the year first, or day and month could be swapped."""
+def is_date(value: Any) -> bool:
+    """Whether it is one. Text must have the year first, or day and month could be swapped."""
     if isinstance(value, str):
         return bool(re.match(r"\s*\d{4}[-/.]\d\d?[-/.]\d\d?(?!\d)", value))
     return isinstance(value, datetime.date | np.datetime64 | pd.Period) and not pd.isna(value)
 
 
 def _day(date: Any) -> int:
-    if not _is_date(date):
+    if not is_date(date):
         kind = ValueError if isinstance(date, str) else TypeError
         raise kind(f"holidays has {date!r}, which is not a date. {_WAYS}")
     try:

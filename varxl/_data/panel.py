@@ -18,6 +18,7 @@ from varxl._data.frames import (
     numbered,
     pick_columns,
 )
+from varxl._data.holidays import Holidays, closed_on_holidays
 from varxl._data.periods import is_finer, rows_within
 
 _NONE: pd.Index = pd.Index([])
@@ -46,6 +47,11 @@ class UnbalancedPanel(Dataset):
             skipped = listing(map(show, y.calendar.dates[absent]), most=4)
             notes = (DataWarning(f"y has no row for {skipped}; such dates are taken as gaps"),)
         return replace(self, values=y.values, calendar=y.calendar, x=x, absent=absent, notes=notes)
+
+    def closed_on(self, holidays: Holidays) -> "UnbalancedPanel":
+        """With calendars that go on skipping the holidays on which y, or x, had no row."""
+        x = self.x and replace(self.x, calendar=closed_on_holidays(self.x.calendar, holidays))
+        return replace(self, calendar=closed_on_holidays(self.calendar, holidays), x=x)
 
     def head(self, rows: int, fewest: int) -> "UnbalancedPanel":
         """What was known when y had only its first rows, less the series with too few values."""
@@ -160,6 +166,8 @@ def placed(
 
 def merged(data: Dataset, table: Table, what: str, undated_from: int) -> Dataset:
     """`data` with the table's values in place of its own, and with the table's later rows."""
+    dates = as_dates(as_frame(in_pandas(table, what), what).index, what)
+    data = replace(data, calendar=data.calendar.open_on(dates))
     values = placed(data, table, what, undated_from)
     past = values[: len(data)]
     past[np.isnan(past)] = data.values[np.isnan(past)]

@@ -6,6 +6,9 @@ from dateutil.easter import easter
 from varxl._common import Integers
 
 THURSDAY, SATURDAY, SUNDAY = 3, 5, 6
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_PLACES = ("first", "second", "third", "fourth", "fifth")
 _EASTER_SEASON = (-48, 60)  # from Carnival Monday to Corpus Christi
 
 
@@ -62,6 +65,21 @@ RULES = {
     "last weekday": (last_weekday, 12 * 7),
     "nth weekday": (nth_weekday, 12 * 35),
 }
+
+
+def describe(rule: str, key: int) -> str:
+    """The day of one of `RULES`, or of the rule "weekday", in words."""
+    if rule == "weekday":
+        return f"{_WEEKDAYS[key]}s"
+    if rule == "fixed date":
+        return f"{key % 31 + 1} {_MONTHS[key // 31]}"
+    if rule == "Easter":
+        after = key + _EASTER_SEASON[0]
+        return f"Easter {after:+} days" if after else "Easter"
+    place, months = (
+        ("last", key // 7) if rule == "last weekday" else (_PLACES[key % 35 // 7], key // 35)
+    )
+    return f"the {place} {_WEEKDAYS[key % 7]} of {_MONTHS[months]}"
 
 
 def _days(dates: np.ndarray) -> Integers:

@@ -1,4 +1,4 @@
-"""Parameters applied to data: the gaps filled, and the predictive distribution."""
+"""Parameters applied to the series of one calendar, and to the blocks that act on them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from varxl._common import Booleans, Floats, Integers, listing
+from varxl._common import Booleans, Floats, listing
 from varxl._data import robust
 from varxl._data.dataset import Dataset
 from varxl._data.periods import is_finer, rows_within, spacing
+from varxl._forecaster.filling import Filled, fill, fill_sizes, staleness
 from varxl._forecaster.parameters import Parameters
 from varxl._forecaster.stages.dates import row_dates
 from varxl._forecaster.stages.members.moving_means import Predictors
 from varxl._forecaster.stages.regression.regressors import Provenance, Regressors, Source
-from varxl._forecaster.stages.transform import TINY
-from varxl._forecaster.stages.validation import stretch_of
-from varxl._process.gaussian import Future, Past, RaggedEdge
+from varxl._process.gaussian import Future
 from varxl._process.shocks import lower_root
 from varxl._results.bands import Bands
 from varxl._results.scenarios import naming_contradictions
@@ -27,16 +26,6 @@ _SOURCE_DRAWS = 400
 _FARTHEST = 200_000  # rows that a source is ever continued by
 
 Scenario = Mapping["FittedBlock", Floats]  # each block's next rows, modelled; NaN is free
-
-
-class Filled(NamedTuple):
-    """The (T, k) series less their effects and seasons, with an estimate in each gap."""
-
-    values: Floats
-    starts: Integers
-    stops: Integers
-    deviations: Floats  # of those estimates, in first steps' errors; zero at the known cells
-    edge: RaggedEdge | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,33 +58,8 @@ class FittedBlock:
 
     @cached_property
     def filled(self) -> Filled:
-        """Each gap's mean, given every known cell before and after it."""
-        parameters, values = self.parameters, self.modelled - self.effects
-        known = ~np.isnan(values)
-        (starts, stops), values = robust.spans(known), robust.interpolated(values)
-        gaps = ~known & (np.arange(len(values))[:, None] >= starts)
-        if not gaps.any():
-            return Filled(values, starts, stops, np.zeros_like(values), None)
-        past = self.past
-        for _ in range(2):  # the first guess may be clipped where the answer is not
-            shocks = _winsorized(parameters.ensemble.shocks(values, starts, stops), past)
-            filling = past.fill(shocks[..., None])
-            values = values + gaps * filling.shifts[..., 0]
-        deviations = gaps * np.sqrt(
-            filling.variances.clip(0) / np.diag(parameters.calibration.covariance)
-        )
-        return Filled(values, starts, stops, deviations, filling.edge)
-
-    @property
-    def past(self) -> Past:
-        """The process over the rows so far. Cells before a start count as unknown near a gap."""
-        dynamics = self.parameters.ensemble.dynamics()
-        known = ~np.isnan(self.modelled)
-        begun = known.cumsum(axis=0) > 0
-        rows = np.convolve((begun & ~known).any(axis=1), np.ones(dynamics.depth + 1))[: len(known)]
-        return Past(
-            dynamics, self.parameters.calibration.covariance, ~known & (begun | (rows > 0)[:, None])
-        )
+        """What the regression leaves, with an estimate in each gap."""
+        return fill(self.parameters, self.modelled - self.effects)
 
     @cached_property
     def shocks(self) -> Floats:
@@ -109,6 +73,19 @@ class FittedBlock:
         bands = self.parameters.calibration.bands
         return bands.after(self.shocks[bands.row :]) if bands.row < len(self.data) else bands
 
+    def far_x(self, steps: int) -> list[str]:
+        """The series of x with a value beyond the regression's limits, up to so many steps on."""
+        limits, found = self.parameters.regression.x_limits, list[str]()
+        for source in self.sources if limits is not None else ():
+            assert limits is not None
+            (low, high), limits = np.split(limits, [len(source.data.names)], axis=1)
+            owner = rows_within(self.data.calendar, source.data.calendar, 0)
+            values = source.modelled[(owner >= len(self.data)) & (owner < len(self.data) + steps)]
+            found += np.array(source.data.names)[
+                ((values < low) | (values > high)).any(axis=0)
+            ].tolist()
+        return found
+
     def history(self) -> Floats:
         """The (T, k) past on the modelled scale, with estimates in the gaps and before a start."""
         if not np.isnan(self.modelled).any():
@@ -118,24 +95,10 @@ class FittedBlock:
         before = first * (robust.persistence(values - values.mean(axis=0)) > 0.9)
         return np.where(np.arange(len(values))[:, None] < starts, before, values)
 
-    def fill_sizes(self) -> Floats:
-        """The (T, k) usual errors of the estimates, for the volatility of their rows."""
-        since = np.arange(len(self.data))[:, None] - self.filled.stops
-        # What the other series explain was measured in sample, which flatters a wide, short panel.
-        flattery = np.sqrt(1 + 2 * since.shape[1] / min(len(since), 400))
-        deviations = self.filled.deviations
-        deviations = np.minimum(deviations * flattery, np.maximum(deviations, 1))
-        deviations = np.maximum(deviations, self._staleness(since, np.array([1])))
-        return deviations * self.parameters.calibration.bands.past_scale(self.shocks)
-
-    def _staleness(self, since: Integers, steps: Integers) -> Floats:
-        """How much a series' errors grow for its having stopped long ago; zero if it did not.
-
-        The process holds the members' trends still, and over so long a gap they move.
-        """
-        bands = self.parameters.calibration.bands
-        growth = bands.size_at(since + steps) / np.maximum(bands.size_at(steps), 1e-300)
-        return np.where(since >= len(bands.size), growth, 0)
+    def history_bounds(self, level: float) -> Floats:
+        """(2, T, k): the lower and the upper bounds of `history`."""
+        width = fill_sizes(self.filled, self.parameters.calibration.bands, self.shocks)
+        return self.history() + np.multiply.outer([-1, 1], width * self.bands.factor(level, 1))
 
     def distribution(self, steps: int, scenario: Scenario) -> PredictiveDistribution:
         """The next `steps` rows on the modelled scale, or more if the scenario has more."""
@@ -153,31 +116,30 @@ class FittedBlock:
         """The distribution with none of its own cells given."""
         ensemble, calibration = self.parameters.ensemble, self.parameters.calibration
         filled, bands, rows = self.filled, self.bands, len(self.data)
-        ahead = np.arange(1, steps + 1)[:, None]
-        effects, doubt = self._effects(rows + steps, scenario)
-        centre = ensemble.ahead(*filled[:3], steps)
-        size = None
-        if ensemble.direct is not None and ensemble.direct_weight is not None:
+        effects, from_x = self._effects(rows + steps, scenario)
+        path, size = ensemble.ahead(*filled[:3], steps), None
+        if ensemble.direct is not None:
             direct, size = ensemble.direct.ahead(self._predictors(effects), rows, steps)
-            centre += ensemble.direct_weight[stretch_of(ensemble.direct.edges, steps)] * (direct - centre)
-        size = calibration.size(bands, centre + effects[rows:], size)
-        if calibration.shape is not None:
-            centre += size * calibration.shape.median[calibration.shape.stretches(steps)]
+            path = ensemble.mixed(path, direct)
+        centre, size = calibration.median_and_size(path + effects[rows:], size, bands)
+
         future = Future(ensemble.dynamics(), lower_root(calibration.covariance), steps, filled.edge)
+        ahead = np.arange(1, steps + 1)[:, None]
         if filled.edge is not None and len(filled.edge.rows):
-            stale = self._staleness(rows - filled.stops, ahead)
+            stale = staleness(calibration.bands, rows - filled.stops, ahead)
             size *= np.maximum(np.sqrt(future.variance / future.shock_variance), stale)
         # Further ahead than the table is long, its level has had no time to show how it wanders.
         size *= np.sqrt(np.maximum(ahead / rows, 1))
         shape = calibration.shape or bands
-        return PredictiveDistribution(centre + effects[rows:], np.hypot(size, doubt), shape, future)
+        return PredictiveDistribution(centre, np.hypot(size, from_x), shape, future)
 
     def _predictors(self, effects: Floats) -> Predictors:
         """Those of the direct member, which skips the gaps, but needs the latest rows."""
         is_late = np.arange(len(self.data))[:, None] >= self.filled.stops
         values = np.where(np.isnan(self.modelled) & ~is_late, np.nan, self.filled.values)
-        dates = row_dates(self.data.calendar, len(effects))
-        return Predictors(values, effects, dates, self.parameters.time_scales)
+        scales = self.parameters.time_scales
+        dates = row_dates(self.data.calendar, len(effects)) if scales.day else None
+        return Predictors(values, effects, dates, scales)
 
     def _effects(self, rows: int, scenario: Scenario) -> tuple[Floats, Floats | float]:
         """Those of the first rows, and the usual error of the future ones that x leaves open."""
@@ -213,19 +175,15 @@ class ContinuedBlock(NamedTuple):
         """Draws of the errors after that row of the other, which becomes row 0 and has none."""
         block, (values, owner) = self.block, self.source
         late = owner[: len(block.data)] > row
-        deviations = block.filled.deviations[late] * np.sqrt(
-            np.diag(block.parameters.calibration.covariance)
-        )
+        usual = np.sqrt(np.diag(block.parameters.calibration.covariance))
+        deviations = block.filled.deviations[late] * usual
         parts = [np.zeros((1, values.shape[1], _SOURCE_DRAWS))]
         parts.append(
             deviations[..., None] * rng.standard_normal((*deviations.shape, _SOURCE_DRAWS))
         )
         if self.distribution is not None:
-            parts.append(
-                (self.distribution.draw(_SOURCE_DRAWS, rng) - self.distribution.centre).transpose(
-                    1, 2, 0
-                )
-            )
+            errors = self.distribution.draw(_SOURCE_DRAWS, rng) - self.distribution.centre
+            parts.append(errors.transpose(1, 2, 0))
         owners = np.r_[row, owner[: len(late)][late], owner[len(late) :].clip(row + 1)]
         return Source(np.concatenate(parts), owners - row)
 
@@ -258,12 +216,3 @@ def regressors(
             Provenance(block.data.y_names, transform, is_finer(own, data.calendar), is_alike)
         )
     return Regressors(tuple(each.source for each in found), tuple(about), data.y_names), found
-
-
-def _winsorized(shocks: Floats, past: Past) -> Floats:
-    """Clip the shocks of a row that are outliers beside its others; they are news of one series."""
-    size = np.sqrt(np.diag(past.covariance))
-    # After a gap, a shock also holds the gap's own error, which is the very thing to be solved for.
-    near = robust.discounted_sums(past.unknown.astype(float), 0.5) >= 0.5**past.dynamics.depth
-    clear = robust.winsorized(np.where(near, np.nan, shocks), size * (size > 10 * TINY))
-    return np.where(near, shocks, clear)

@@ -74,7 +74,7 @@ class ForecasterFit:
             table.calendar.labels.append(table.blank) if len(table.blank) else table.calendar.labels
         )
         with blas_threads(1):
-            parts = self._state.history(level)
+            parts = self._state.with_all_rows().history(level)
         own = np.delete(np.arange(len(dates)), table.absent) if len(table.absent) else slice(None)
         middle, lower, upper = (table.frame(part[own], dates[own]) for part in parts)
         return Interval(middle, lower, upper, level)
@@ -233,6 +233,7 @@ class ForecasterFit:
             table, log = state.table.with_future(x_future), FitLog()
             state = updated(state, table) if state.knows_ahead(table) else self._train(table, log)
             warn(log.warnings)
+        warn(state.extrapolation_warnings(steps))
         return state, steps
 
 

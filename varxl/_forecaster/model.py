@@ -29,8 +29,8 @@ from varxl._results.intervals import Interval
 class Forecaster(Model):
     """Forecasts a table as it is: in its own units, with its trends, seasons and gaps.
 
-    Each series is put on a suitable scale and freed of its seasons. Penalised VARX fits are then
-    made in five views of the series, and their paths are blended by validation.
+    Each series is transformed, and regressed on the calendar and on x. Iterated and direct VARX-L
+    fits then forecast what is left, and validation weighs them and calibrates their errors.
 
     Parameters
     ----------
@@ -45,9 +45,13 @@ class Forecaster(Model):
         Take logs of all of y, of none, or of those named. By default each series gets logs, square
         roots or neither, whichever makes its changes most alike.
     penalties : name, Penalty, or a sequence of them, optional
-        What the fits are penalised by; any from `list_penalties`.
+        What the iterated fits are penalised by; any from `list_penalties`.
     n_jobs : int
         Threads; −1 is one for each core.
+    holidays : str, dates, or a list of them, optional
+        A country, region or market of the `holidays` library, such as "US", "DE-BY" or "NYSE", or
+        one of its calendars; or your own dates. To name those, give a mapping from each name to
+        its dates, or a DataFrame with the columns `ds` and `holiday`.
     """
 
     lags: int | None = None
@@ -65,21 +69,23 @@ class Forecaster(Model):
         ):  # so that later edits do not continued the model
             if isinstance(value := getattr(self, name), list | set | pd.Index | np.ndarray):
                 object.__setattr__(self, name, tuple(value))
+        rules = None if self.holidays is None else holiday_rules(self.holidays)
+        if rules is not None and not isinstance(self.holidays, str):
+            object.__setattr__(self, "holidays", rules)  # a table could be edited, and is long
         settings = Settings(
             None if self.lags is None else check_count("lags", self.lags, 1),
             _periods(self.season),
             _logs(self.logs),
             default_grids() if self.penalties is None else grids_of(self.penalties),
-            None if self.holidays is None else holiday_rules(self.holidays),
+            rules,
             count_threads(self.n_jobs),
         )
         object.__setattr__(self, "_checked", settings)
 
     def __repr__(self) -> str:
-        changed = [
-            field.name for field in fields(self) if getattr(self, field.name) != field.default
-        ]
-        return f"Forecaster({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
+        shown = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
+        texts = [f"{name}={value!r}" for name, (value, usual) in shown.items() if value != usual]
+        return f"Forecaster({', '.join(texts)})"
 
     def fit(self, y: Table, x: "Table | None" = None, horizon: int = 1) -> ForecasterFit:
         """Prepare the series, validate the candidates, and fit on all the rows.
@@ -91,14 +97,17 @@ class Forecaster(Model):
         x : table with m columns, optional
             A series that runs later than y, or is of a finer frequency, acts on y at once: such
             are holidays, promotions and monthly indicators. The others act through their lags.
+            If the columns of y and x are (item, variable) pairs, an item's x acts on that item
+            alone, and that of the item "" on all.
         horizon : int
-            Validation looks at least this far ahead, and by default about a season.
+            Validation looks at least this far ahead, and by default about a season: a week
+            for hourly rows, and four weeks for daily ones.
 
         Returns
         -------
         ForecasterFit
         """
-        return self._fit(make_panel(y, x).completed(), 1, check_count("horizon", horizon, 1))
+        return self._fit(self._read(y, x).completed(), 1, check_count("horizon", horizon, 1))
 
     def forecast(
         self, y: Table, x: "Table | None" = None, steps: int = 1, *, x_future: "Table | None" = None
@@ -117,7 +126,7 @@ class Forecaster(Model):
         -------
         DataFrame of shape (steps, k)
         """
-        return self._fit(make_panel(y, x).completed().with_future(x_future), steps).forecast(steps)
+        return self._fit(self._read(y, x).completed().with_future(x_future), steps).forecast(steps)
 
     def forecast_interval(
         self,
@@ -142,7 +151,7 @@ class Forecaster(Model):
         Interval
         """
         check_number("level", level, 0, 1, strict=True)
-        fit = self._fit(make_panel(y, x).completed().with_future(x_future), steps)
+        fit = self._fit(self._read(y, x).completed().with_future(x_future), steps)
         return fit.forecast_interval(steps, level=level)
 
     def _fit(self, table: UnbalancedPanel, steps: int, horizon: int = 1) -> ForecasterFit:
@@ -152,8 +161,9 @@ class Forecaster(Model):
         warn([*table.notes, *log.warnings])
         return ForecasterFit(self, state, partial(fit_table, settings))
 
-    def _read(self, y: Table, x: "Table | None") -> Dataset:
-        return make_panel(y, x)
+    def _read(self, y: Table, x: "Table | None") -> UnbalancedPanel:
+        table, rules = make_panel(y, x), self._settings.holidays
+        return table if rules is None else table.closed_on(rules.listed(table.calendar))
 
     def _rolling_forecasts(self, data: Dataset, request: Request) -> RollingForecasts:
         assert isinstance(data, UnbalancedPanel)

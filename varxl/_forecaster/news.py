@@ -14,10 +14,12 @@ from varxl._common import Booleans, DataWarning, Floats, listing
 from varxl._data.calendar import show
 from varxl._data.dataset import Dataset
 from varxl._data.panel import UnbalancedPanel, cut
-from varxl._data.periods import rows_within
 from varxl._data.robust import spans
-from varxl._forecaster.block import FittedBlock, continued
-from varxl._forecaster.stages.regression.distributed_lags import Source
+from varxl._forecaster.block import FittedBlock, regressors
+from varxl._forecaster.filling import past_process
+from varxl._forecaster.partition import series_on
+from varxl._forecaster.stages.dates import row_dates
+from varxl._forecaster.stages.regression.regressors import Source
 from varxl._forecaster.stages.transform import LOGS
 from varxl._forecaster.table import FittedTable
 from varxl._memory import check_memory
@@ -29,8 +31,8 @@ def updated(state: FittedTable, table: UnbalancedPanel) -> FittedTable:
     for block, targets in zip(state.blocks, state.targets, strict=True):
         data = _newer_data(block.data, table)
         data = cut(data, 0, int(spans(~np.isnan(data.values[:, : targets or None]))[1].max()))
-        _check_scale(block, data)
         blocks += (FittedBlock(data, block.parameters, blocks[: len(block.sources)]),)
+        _check_scale(blocks[-1])
     return replace(state, table=table, blocks=blocks)
 
 
@@ -46,30 +48,22 @@ def unused_x(state: FittedTable) -> list[Warning]:
 
 
 def _newer_data(data: Dataset, table: UnbalancedPanel) -> Dataset:
-    """A block's series from the table, as far as any of them goes."""
-    cells = []
-    for source in (table, table.x):
-        if source is not None:
-            owner = rows_within(data.calendar, source.calendar, 0)
-            columns = pd.Index(data.names).get_indexer(pd.Index(source.names))
-            rows, series = np.nonzero(
-                ~np.isnan(source.values) & (owner >= 0)[:, None] & (columns >= 0)
-            )
-            cells.append([owner[rows], columns[series], source.values[rows, series]])
-    rows, series, found = (np.concatenate(part) for part in zip(*cells, strict=True))
-    values = np.full((max(rows.max() + 1, len(data)), len(data.names)), np.nan)
-    values[rows, series] = found
-    return replace(data, values=values, calendar=data.calendar.extended(len(values) - len(data)))
+    return series_on(data.calendar, data.y_names, table)
 
 
-def _check_scale(block: FittedBlock, data: Dataset) -> None:
-    scale = block.parameters.transform
-    if len(faulty := np.argwhere(np.isnan(scale.forward(data.values)) & ~np.isnan(data.values))):
-        row, series = faulty[0]
+def _check_scale(block: FittedBlock) -> None:
+    """Refuse a value that the transform cannot take."""
+    data, parameters = block.data, block.parameters
+    faulty = np.isnan(block.modelled) & ~np.isnan(data.values)
+    if parameters.closures is not None:  # another zero is another day shut
+        faulty &= ~((data.values == 0) & parameters.closures.ever_shut)
+    if faulty.any():
+        row, series = np.argwhere(faulty)[0]
         raise ValueError(
             f"{data.names[series]!r} is {data.values[row, series]:g} at "
             f"{show(data.calendar.labels[row])}, and the fit has it in "
-            f"{'logs' if scale.power[series] == LOGS else 'square roots'}; fit afresh"
+            f"{'logs' if parameters.transform.power[series] == LOGS else 'square roots'}; "
+            "fit afresh"
         )
 
 
@@ -130,22 +124,24 @@ def _moves(
 ) -> Floats:
     """What each changed cell of any block does to rows `first` to `end`: (rows, k, n_values)."""
     rows, k = block.data.values.shape
-    past, changed = block.past, changes[block]
-    # Older revisions continued the forecast only through the centres, and are left to the rest.
+    past, changed = past_process(block.parameters, ~np.isnan(block.modelled)), changes[block]
+    # Older revisions reach the forecast only through the centres, and are left to the rest.
     start = max(min(first, len(earlier[block].data)) - 2 * past.dynamics.depth, 0)
     counts = np.cumsum([0, *(each.sum() for each in changes.values())])
     check_memory(40 * (end - start) * k * counts[-1], "Update in smaller steps, or fit afresh.")
     moves = np.zeros((end - start, k, counts[-1]))
     effects = np.zeros_like(moves)
-    if block.parameters.regression.distributed_lags is not None:
-        sources = []
-        for source in block.sources:
-            owner = continued(source, block.data, end, {}).source.owner
+    if block.sources:
+        x, sources = regressors(block.sources, block.data, end, {})[0], []
+        for source, (_, owner) in zip(block.sources, x.sources, strict=True):
             begin = int(np.searchsorted(owner, start))
             begin = min(begin, len(source.data))
             own = _moves(source, earlier, changes, begin, max(len(owner), len(source.data) + 1))
             sources.append(Source(own[: len(owner) - begin], (owner[begin:] - start).clip(-1)))
-        effects = block.parameters.regression.distributed_lags.of_moves(sources, end - start)
+        # Each move is taken back, since x is at its new values.
+        undone = [Source(-values, owner) for values, owner in sources]
+        dates = row_dates(block.data.calendar, end)
+        effects = -block.parameters.regression.responses(x, undone, dates, start, (end, k))
 
     cells, series = np.nonzero(changed)
     numbers = counts[list(changes).index(block)] + np.arange(len(cells))

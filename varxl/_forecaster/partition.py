@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from varxl._common import DataWarning, listing
 from varxl._data.cadence import split_by_cadence
+from varxl._data.calendar import Calendar
 from varxl._data.dataset import Dataset
 from varxl._data.panel import UnbalancedPanel, cut, select
 from varxl._data.periods import is_finer, rows_within, spacing
@@ -70,6 +72,25 @@ def recent_rows(blocks: list[Block]) -> list[Block]:
         before = int((rows_within(y.calendar, data.calendar, 0) < 0).sum())
         recent.append(Block(cut(data, _start(data, before), len(data)), 0))
     return [*recent, Block(y, blocks[-1].targets)]
+
+
+def series_on(calendar: Calendar, names: pd.Index, table: UnbalancedPanel) -> Dataset:
+    """Those series of y or x from the start of a calendar, as far as any of them goes."""
+    cells, texts = [], pd.Index(map(str, names))
+    for source in (table, table.x):
+        if source is not None and (columns := texts.get_indexer(pd.Index(source.names))).max() >= 0:
+            if not cells:
+                calendar = calendar.open_on(source.calendar.dates)
+            owner = rows_within(calendar, source.calendar, 0)
+            wanted = ~np.isnan(source.values) & (owner >= 0)[:, None] & (columns >= 0)
+            rows, series = np.nonzero(wanted)
+            cells.append([owner[rows], columns[series], source.values[rows, series]])
+    rows, series, found = (np.concatenate(part) for part in zip(*cells, strict=True))
+    values = np.full((max(rows.max() + 1, len(calendar.dates)), len(names)), np.nan)
+    values[rows, series] = found
+    return Dataset(
+        values, names, pd.Index([]), calendar.extended(len(values) - len(calendar.dates))
+    )
 
 
 def _start(data: Dataset, wanted: int) -> int:

@@ -5,22 +5,30 @@ from typing import NoReturn
 
 from varxl._archive.codec import Records
 from varxl._data.dataset import Dataset
+from varxl._data.holidays import Holidays
 from varxl._data.panel import UnbalancedPanel
 from varxl._driver.rolling import FitLog
 from varxl._forecaster.block import FittedBlock
 from varxl._forecaster.parameters import Parameters
-from varxl._forecaster.stages.calibration import Calibration
+from varxl._forecaster.stages.calibration import Calibration, LevelEffect
+from varxl._forecaster.stages.closures import Closure, Closures
 from varxl._forecaster.stages.ensemble import Ensemble
 from varxl._forecaster.stages.members.detrending import Detrending
+from varxl._forecaster.stages.members.direct import DirectMember
 from varxl._forecaster.stages.members.iterated import IteratedMember
+from varxl._forecaster.stages.regression.additive import AdditiveTerms, Covariates
+from varxl._forecaster.stages.regression.annual import AnnualSeason
 from varxl._forecaster.stages.regression.distributed_lags import DistributedLags
+from varxl._forecaster.stages.regression.recurring_dates import RecurringDates
 from varxl._forecaster.stages.regression.regression import Regression
 from varxl._forecaster.stages.regression.seasons import Season
+from varxl._forecaster.stages.regression.terms import Term
 from varxl._forecaster.stages.transform import Transform
 from varxl._forecaster.table import FittedTable
 from varxl._forecaster.time_scales import TimeScales
 from varxl._results import stored
 from varxl._results.bands import Bands
+from varxl._results.skewed import ErrorShape
 from varxl._results.stored import SavedModel
 from varxl._results.volatility import Cycle
 
@@ -58,15 +66,26 @@ RECORDS: Records = {
     **stored.RECORDS,
     "panel": UnbalancedPanel,
     "time scales": TimeScales,
+    "holidays": Holidays,
+    "closure": Closure,
+    "closures": Closures,
     "transform": Transform,
     "distributed lags": DistributedLags,
     "season": Season,
+    "term": Term,
+    "covariates": Covariates,
+    "additive terms": AdditiveTerms,
+    "recurring dates": RecurringDates,
+    "annual season": AnnualSeason,
     "regression": Regression,
     "detrending": Detrending,
     "iterated member": IteratedMember,
+    "direct member": DirectMember,
     "ensemble": Ensemble,
     "seasonal volatility": Cycle,
     "bands": Bands,
+    "error shape": ErrorShape,
+    "level effect": LevelEffect,
     "calibration": Calibration,
     "parameters": Parameters,
     "forecaster": SavedForecaster,

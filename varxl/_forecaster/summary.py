@@ -4,29 +4,39 @@ import textwrap
 
 import numpy as np
 
-from varxl._common import Integers, listing
+from varxl._common import Booleans, Floats, Integers, listing
 from varxl._data.calendar import show
 from varxl._data.periods import frequency_name
+from varxl._data.recurring import describe
 from varxl._forecaster.block import FittedBlock
+from varxl._forecaster.parameters import Parameters
 from varxl._forecaster.stages.members.detrending import TRENDS
 from varxl._forecaster.stages.transform import LOGS, ROOTS
 from varxl._forecaster.table import FittedTable
 
 _WIDTH = 100
 _MOST_STRETCHES = 6
+_MOST_X = 8  # that get a line each
+_MOST_DATES = 4
 _NOTABLE = 0.02  # of a series' variance
+_NOTABLE_DATE = 3  # usual shocks
 
 
 def summarize(model: object, state: FittedTable) -> str:
     """The text of `ForecasterFit.summary`."""
     lines = [repr(model), *overview(state)]
     for block, targets in zip(state.blocks, state.targets, strict=True):
-        lines.append("")
-        how = "through its lags" if targets else "known ahead"
-        for series, name in enumerate(block.data.names):
-            role = "" if series < targets else f" (in x, {how})"
-            text = f"{name}{role}: {'; '.join(_facts(block, series))}."
-            lines.append(textwrap.fill(text, _WIDTH, subsequent_indent="    "))
+        names, how = block.data.names, "through its lags" if targets else "known ahead"
+        shown = names if len(names) - targets <= _MOST_X else names[:targets]
+        texts = [
+            f"{name}{f' (in x, {how})' * (series >= targets)}: {'; '.join(_facts(block, series))}."
+            for series, name in enumerate(shown)
+        ]
+        if len(shown) < len(names):
+            texts.append(
+                f"In x, each {'acting ' * bool(targets)}{how}: {listing(names[targets:])}."
+            )
+        lines += ["", *(textwrap.fill(text, _WIDTH, subsequent_indent="    ") for text in texts)]
     return "\n".join(lines)
 
 
@@ -34,27 +44,25 @@ def overview(state: FittedTable) -> list[str]:
     """A few lines about each block as a whole."""
     lines = []
     for block, targets in zip(state.blocks, state.targets, strict=True):
-        data, parameters = block.data, block.parameters
+        data, parameters, ensemble = block.data, block.parameters, block.parameters.ensemble
         k, dates = len(data.y_names), data.calendar.labels
         helpers = f" and {k - targets} of x" * (k > targets) if targets else " of x, known ahead"
-        what = f"{targets or k} {frequency_name(data.calendar)}series{helpers}"
-        seasonal = np.count_nonzero(sum(season.found for season in parameters.regression.seasons))
+        seasonal = np.count_nonzero(sum(_seasons(parameters).values()))
         lines.append(
-            f"{what}, {show(dates[0])} to {show(dates[-1])}: {parameters.time_scales.lags} lags, "
+            f"{targets or k} {frequency_name(data.calendar)}series{helpers}, {show(dates[0])} to "
+            f"{show(dates[-1])}: {parameters.time_scales.lags} lags, "
             f"{np.count_nonzero(parameters.transform.power == LOGS)} in logs, "
             f"{seasonal} with a season"
         )
-        if targets:
-            shares = zip(
-                ("own lags alone", *state.penalties),
-                parameters.ensemble.shares[:, :targets].mean(axis=1),
-                strict=True,
-            )
-            lines.append("weights: " + ", ".join(f"{share:.0%} {name}" for name, share in shares))
-        if targets and len(parameters.ensemble.outlier_rows):
-            lines.append(
-                f"outlying rows played down: {_stretches(block, parameters.ensemble.outlier_rows)}"
-            )
+        if not targets:
+            continue
+        names = ("own lags alone", *state.penalties)
+        shares = list(zip(names, ensemble.shares * (1 - _direct_share(parameters)), strict=True))
+        shares += [("direct fits", _direct_share(parameters))] * bool(ensemble.direct)
+        texts = [f"{share[:targets].mean():.0%} {name}" for name, share in shares]
+        lines.append(f"weights: {', '.join(texts)}")
+        if len(ensemble.outlier_rows):
+            lines.append(f"outlying rows played down: {_stretches(block, ensemble.outlier_rows)}")
     return lines + ["some fits did NOT converge"] * (not state.converged)
 
 
@@ -66,26 +74,96 @@ def _facts(block: FittedBlock, series: int) -> list[str]:
     facts = ["in logs" if power == LOGS else "in square roots" if power == ROOTS else "as it is"]
     if parameters.transform.floored[series] and power not in (LOGS, ROOTS):
         facts.append("never below zero")
-    if periods := [
-        f"{each.period:.4g}" for each in parameters.regression.seasons if each.found[series]
-    ]:
+    if periods := [f"{rows:.4g}" for rows, found in _seasons(parameters).items() if found[series]]:
         facts.append(f"a season of {' and of '.join(periods)} rows")
     members = sorted(parameters.ensemble.members, key=lambda member: -member.weight[series])
-    views = [
+    trends = [
         f"{TRENDS[each.detrending.name].words} ({each.weight[series]:.0%})"
         for each in members[:2]
         if each.weight[series] > 0.1
     ]
-    facts.append(" or ".join(views))
-    facts.append(
-        f"{1 - parameters.ensemble.shares[0, series]:.0%} of the weight on fits with other series"
-    )
-    if parameters.regression.distributed_lags is not None:
-        names = np.array([name for source in block.sources for name in source.data.names])
-        shares = parameters.regression.distributed_lags.shares[:, series]
+    others = (1 - parameters.ensemble.shares[0]) * (1 - _direct_share(parameters))
+    facts += [" or ".join(trends), f"{others[series]:.0%} of the weight on fits with other series"]
+    return facts + _effects(block, series) + _closures(block, series) + _gaps(block, series)
+
+
+def _direct_share(parameters: Parameters) -> Floats:
+    """Each series' weight on the direct fits, over the validated steps."""
+    ensemble = parameters.ensemble
+    if ensemble.direct is None or ensemble.direct_weight is None:
+        return np.zeros(ensemble.shares.shape[1])
+    return np.average(ensemble.direct_weight, axis=0, weights=np.diff(ensemble.direct.edges))
+
+
+def _seasons(parameters: Parameters) -> dict[float, Booleans]:
+    """Which series have a season of each length, shortest first."""
+    regression, lengths = parameters.regression, parameters.time_scales.by_cycle
+    found = {season.period: season.found for season in regression.seasons}
+    if regression.terms is not None and parameters.time_scales.day:
+        found |= {lengths[part]: regression.terms.has(part) for part in ("day", "week")}
+    if regression.annual is not None:
+        found[lengths["year"]] = regression.annual.season.found
+    return dict(sorted(found.items()))
+
+
+def _effects(block: FittedBlock, series: int) -> list[str]:
+    regression, names = block.parameters.regression, _x_names(block)
+    of_month = "the day of the month" if block.parameters.time_scales.day else "working days"
+    causes = [
+        words
+        for part, words in (("month", of_month), ("holidays", "holidays"))
+        if regression.terms is not None and regression.terms.has(part)[series]
+    ]
+    if dates := _recurring(block, series):
+        causes.append(f"dates that recur ({dates})")
+    facts = [f"follows {' and '.join(causes)}"] * bool(causes)
+    if len(names):
+        shares = regression.x_shares((len(names), len(block.data.names)))[:, series]
         movers = names[np.argsort(-shares)][: np.count_nonzero(shares > _NOTABLE)]
         facts.append(f"moved by {listing(movers, most=3)}" if len(movers) else "hardly moved by x")
-    return facts + _gaps(block, series)
+    if regression.episodes is not None:
+        spans = regression.episodes[regression.episodes[:, 0] == series, 1:]
+        if len(spans):
+            rows = np.concatenate([np.arange(*span) for span in spans])
+            facts.append(f"one-off episodes, kept out of the seasons: {_stretches(block, rows)}")
+    return facts
+
+
+def _recurring(block: FittedBlock, series: int) -> str:
+    """The days with the largest effects, in words; nothing if none stands out."""
+    found = [
+        (abs(effect), describe(each.rule, key))
+        for each in block.parameters.regression.recurring
+        for key, effect in zip(each.keys.tolist(), each.effects[:, series], strict=True)
+        if abs(effect) > _NOTABLE_DATE * block.parameters.calibration.bands.usual[series]
+    ]
+    return _first_few([words for _, words in sorted(found, reverse=True)])
+
+
+def _closures(block: FittedBlock, series: int) -> list[str]:
+    closures, holidays, causes = block.parameters.closures, block.parameters.holidays, []
+    if closures is None:
+        return []
+    for rule in closures.rules:
+        for key in rule.keys[rule.shuts[:, series]].tolist():
+            if rule.kind == "x":
+                causes.append(f"when {str(_x_names(block)[key])!r} says so")
+            elif rule.kind == "holiday" and holidays is not None:
+                causes.append(f"on {holidays.names[key] if key >= 0 else 'holidays'}")
+            else:
+                causes.append(f"on {describe(rule.kind, key)}")
+    opening = closures.opening[series]
+    facts = [f"opens {show(block.data.calendar.labels[opening])}"] * bool(opening)
+    return facts + [f"is shut {_first_few(causes)}"] * bool(causes)
+
+
+def _x_names(block: FittedBlock) -> np.ndarray:
+    return np.array([name for source in block.sources for name in source.data.names])
+
+
+def _first_few(texts: list[str]) -> str:
+    rest = len(texts) - _MOST_DATES
+    return ", ".join(texts[:_MOST_DATES]) + f" and {rest} more" * (rest > 0)
 
 
 def _gaps(block: FittedBlock, series: int) -> list[str]:

@@ -1,20 +1,21 @@
 """A table with its blocks, and the way from their rows and scales back to the table's."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from varxl._common import Booleans, Floats, Integers
+from varxl._common import Booleans, DataWarning, Floats, Integers, listing
 from varxl._data.cadence import anchors
 from varxl._data.calendar import show
 from varxl._data.dataset import Dataset, Table
-from varxl._data.panel import UnbalancedPanel
+from varxl._data.panel import UnbalancedPanel, cut
+from varxl._data.periods import is_finer
 from varxl._forecaster.block import FittedBlock
-from varxl._forecaster.partition import plan
+from varxl._forecaster.partition import plan, series_on
 from varxl._forecaster.stages.transform import LOGS, Transform
 from varxl._results.scenarios import given_values
 from varxl._results.spreads import JointSpread, PredictiveDistribution, Surprise, surprise
@@ -107,15 +108,28 @@ class FittedTable:
         return TableDistribution(tuple(pieces), values)
 
     def with_all_rows(self) -> "FittedTable":
-        """The same parameters on the old rows too, if those were left out of the fit."""
-        whole = plan(self.table)[0]
-        if self.blocks[-1].data.calendar.dates[0] == whole[-1].data.calendar.dates[0]:
-            return self
-        blocks: tuple[FittedBlock, ...] = ()
-        for block in self.blocks:
-            data = on_rows_of(self.table, block.data)
-            blocks += (FittedBlock(data, block.parameters, blocks[: len(block.sources)]),)
-        return replace(self, blocks=blocks)
+        """The same parameters on the old rows too, if those were left out and have gaps."""
+        table, y = self.table, self.blocks[-1].data
+        if not any(self.targets[:-1]) and not is_finer(table.calendar, y.calendar):
+            old = ~np.isnan(table.values[: len(table) - len(y)])
+            if (old.cumsum(axis=0).astype(bool) & ~old).any():
+                blocks: tuple[FittedBlock, ...] = ()
+                for block, targets in zip(self.blocks, self.targets, strict=True):
+                    calendar = (table if targets else table.x or table).calendar
+                    data = series_on(calendar, block.data.y_names, table)
+                    data = cut(data, 0, len(calendar.dates))
+                    blocks += (FittedBlock(data, block.parameters, blocks[: len(block.sources)]),)
+                return replace(self, blocks=blocks)
+        return self
+
+    def extrapolation_warnings(self, steps: int) -> list[Warning]:
+        """Of any x that lies far outside its past range, within so many steps."""
+        names = dict.fromkeys(name for block in self.blocks for name in block.far_x(steps))
+        message = (
+            f"these series of x go far outside their past range: {listing(names)}. Their effects "
+            "there are not known, and are held at those of half that range beyond it"
+        )
+        return [DataWarning(message)] * bool(names)
 
     def history(self, level: float) -> Floats:
         """The table with its gaps filled, then the lower and the upper bounds: (3, T, k)."""
@@ -123,8 +137,7 @@ class FittedTable:
         values = np.vstack([table.values, np.full((len(table.blank), len(table.y_names)), np.nan)])
         result = np.empty((3, *values.shape))
         for block, columns, rows in self.places(len(table.blank)):
-            middle, width = block.history(), block.fill_sizes() * block.bands.factor(level, 1)
-            parts = np.array([middle, middle - width, middle + width])
+            parts = np.array([block.history(), *block.history_bounds(level)])
             if (steps := int(rows.max()) + 1 - len(block.data)) > 0:
                 distribution = block.distribution(steps, {})
                 parts = np.concatenate(
@@ -145,7 +158,7 @@ class FittedTable:
         return table.frame(values, table.calendar.dates).dropna(how="all")
 
     def knows_ahead(self, table: UnbalancedPanel) -> bool:
-        """Whether this state has the effects of all that runs later than y in a longer table."""
+        """Whether this has the effects of all that runs later than y in a longer table."""
         return [block.data.names for block in plan(table)[0]] == [p.data.names for p in self.blocks]
 
     def places(self, extra: int) -> Iterator[_Place]:

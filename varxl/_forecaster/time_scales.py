@@ -12,8 +12,6 @@ from varxl._data.periods import seasonal_periods, spacing
 # What undated rows may be: quarters, weekdays, days, months, hours, half hours or weeks.
 _COMMON = ((4.0,), (5.0,), (7.0, 365.25), (12.0,), (24.0, 168.0), (48.0, 336.0), (52.1786,))
 _EVIDENT = 3  # standard errors
-_WEEKS_AHEAD = 4  # that validation looks on daily rows; on finer ones it looks one
-_MOST_STEPS = 336  # of those: a week of half hours
 _SAME_PERIOD = 0.01  # a user's 365 is the year of 365.25
 
 
@@ -76,12 +74,6 @@ def find_time_scales(
         return replace(scales, cycles=("day", "week", "month", "year", "dates"))
     named = [n for n, p in scales.by_cycle.items() if np.isclose(p, periods, _SAME_PERIOD).any()]
     return replace(scales, cycles=(*named, *["dates"] * ("year" in named)))
-
-
-def direct_horizon(scales: TimeScales, rows: int) -> int:
-    """How far direct fits reach; 0 if the rows are not daily or finer, or too few for them."""
-    steps = min(round(scales.week) * (_WEEKS_AHEAD if scales.day == 1 else 1), _MOST_STEPS)
-    return min(steps, rows // 4) if scales.day and rows >= max(7 * scales.day, 8 * 7) else 0
 
 
 def _detect(values: Floats) -> tuple[float, ...]:

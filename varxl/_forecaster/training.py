@@ -23,18 +23,17 @@ from varxl._forecaster.stages.closures import fit_closures
 from varxl._forecaster.stages.dates import row_dates
 from varxl._forecaster.stages.ensemble import fit_ensemble
 from varxl._forecaster.stages.members.detrending import TRENDS
-from varxl._forecaster.stages.members.direct import validate_direct
+from varxl._forecaster.stages.members.direct import suits_direct_fits, validate_direct
 from varxl._forecaster.stages.members.iterated import ValidatedMember, validate_iterated
 from varxl._forecaster.stages.regression.regression import fit_regression
 from varxl._forecaster.stages.regression.regressors import Regressors
 from varxl._forecaster.stages.transform import fit_transform
 from varxl._forecaster.stages.validation import Adjusted, validation_origins
 from varxl._forecaster.table import FittedTable
-from varxl._forecaster.time_scales import TimeScales, direct_horizon, find_time_scales
+from varxl._forecaster.time_scales import TimeScales, find_time_scales
 from varxl._memory import check_memory
 
 _TRENDS_WITHIN_DAYS = ("mean", "local", "change")  # a slope over hours says nothing of next week
-_COARSE = True
 _ITERATED_ROWS = 2.5  # times those that are validated; a few lags need no longer a past
 
 
@@ -46,7 +45,7 @@ def fit_table(settings: Settings, table: UnbalancedPanel, log: FitLog) -> Fitted
     logged = settings.logged(table)
     settings = replace(settings, logs=None if logged is None else tuple(logged))
     finest = next(block.data.calendar for block in blocks if block.targets)
-    if not settings.periods:
+    if not settings.periods:  # seasons that are counted in rows need all of them
         blocks = recent_rows(blocks)
     fitted: tuple[FittedBlock, ...] = ()
     with blas_threads(1), progress(len(blocks), "forecasting") as advance:
@@ -59,7 +58,11 @@ def fit_table(settings: Settings, table: UnbalancedPanel, log: FitLog) -> Fitted
             fitted += (FittedBlock(block.data, parameters, sources),)
             advance()
     names = tuple(grid.name for grid in settings.grids)
-    return FittedTable(table, fitted, tuple(each.targets for each in blocks), names, not log.failed)
+    state = FittedTable(
+        table, fitted, tuple(each.targets for each in blocks), names, not log.failed
+    )
+    log.notes += state.extrapolation_warnings(len(table.x or ()))
+    return state
 
 
 def fit_parameters(
@@ -68,24 +71,22 @@ def fit_parameters(
     """Fit the stages in turn, each to what the one before it leaves."""
     data, rows = block.data, len(block.data)
     scales = find_time_scales(data.calendar, data.values, settings.periods, settings.lags)
-    dates = row_dates(data.calendar, rows)
-    reach = direct_horizon(scales, rows) if block.targets else 0  # x is seldom forecast far
-    steps = max(reach or scales.horizon, min(settings.horizon, rows // (4 if reach else 2)))
-    origins = validation_origins(rows, steps, round(scales.week) if reach else 0)
+    has_direct = bool(block.targets) and suits_direct_fits(scales, rows)  # x is seldom forecast far
+    origins = validation_origins(rows, scales, settings.horizon, has_direct)
+    _check_size(data, scales, len(origins.rows) * origins.steps, settings.threads)
     logs = None if settings.logs is None else np.isin(data.names, settings.logs)
-    _check_size(data, scales, len(origins.rows) * steps, settings.threads)
+    dates = row_dates(data.calendar, rows)
+    causes = x.values(rows), dates if scales.day else None, holidays
 
-    known = x.values(rows), dates if scales.day else None, holidays
-    closures = fit_closures(data.values, x.acts_on[0], *known) if block.targets else None
-    y = closures.masked(data.values, *known) if closures else data.values
+    closures = fit_closures(data.values, x.acts_on[0], *causes) if block.targets else None
+    y = closures.masked(data.values, *causes) if closures else data.values
     transform = fit_transform(y, scales, logs)
-    regression, adjusted = fit_regression(
-        transform.forward(y), x, dates, holidays, scales, origins, log
-    )
-    members = _fit_iterated(adjusted, data.names, scales, settings, log)
-    direct = validate_direct(adjusted, dates, scales, log) if reach or (_COARSE and block.targets and rows >= 20) else None
-    ensemble, validated = fit_ensemble(members, direct, adjusted, scales)
-    calibration = fit_calibration(ensemble, validated, adjusted, transform, scales, bool(reach))
+    y = transform.forward(y)
+    regression, adjusted = fit_regression(y, x, dates, holidays, scales, origins, log)
+    iterated = _fit_iterated(adjusted, data.names, scales, settings, log)
+    direct = validate_direct(adjusted, dates, scales, log) if has_direct else None
+    ensemble, validated = fit_ensemble(iterated, direct, adjusted, scales)
+    calibration = fit_calibration(ensemble, validated, adjusted, transform, scales.period)
     return Parameters(scales, holidays, closures, transform, regression, ensemble, calibration)
 
 

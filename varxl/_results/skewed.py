@@ -19,13 +19,16 @@ class ErrorShape:
     table: Floats  # (stretches, signed scores, k), rising, and zero at the median
     median: Floats  # (stretches, k), from which the table is measured
 
-    def stretches(self, steps: int) -> Integers:
-        """The stretch of each of the first steps."""
+    def medians(self, steps: int) -> Floats:
+        """The (steps, k) medians of the errors over their sizes."""
+        return self.median[self._stretches(steps)]
+
+    def _stretches(self, steps: int) -> Integers:
         return np.searchsorted(self.starts, np.arange(steps), side="right") - 1
 
     def quantile(self, scores: Floats) -> Floats:
         """Errors over their sizes, at (…, steps, k or 1) standard normal `scores`."""
-        stretch, series = self.stretches(scores.shape[-2])[:, None], np.arange(self.table.shape[2])
+        stretch, series = self._stretches(scores.shape[-2])[:, None], np.arange(self.table.shape[2])
         place = np.interp(scores, SIGNED_SCORES, np.arange(len(SIGNED_SCORES)))
         below = np.minimum(place.astype(np.intp), len(SIGNED_SCORES) - 2)
         low, high = (self.table[stretch, at, series] for at in (below, below + 1))

@@ -12,6 +12,7 @@ from varxl._data.calendar import Calendar
 from varxl._data.clocks import Counts, Months, Offset
 from varxl._data.dataset import Dataset
 from varxl._data.layout import Layout
+from varxl._data.schedule import Schedule
 from varxl._process.process import Process
 from varxl._results.tuning import Tuning
 
@@ -86,6 +87,7 @@ RECORDS: Records = {
     "counts": Counts,
     "months": Months,
     "frequency": Offset,
+    "schedule": Schedule,
     "table": Dataset,
     "model": SavedModel,
     "layout": Layout,

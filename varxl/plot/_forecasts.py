@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from varxl._common import check_number
+from varxl._common import check_number, import_extra
 from varxl._data.calendar import make_calendar
 from varxl._data.frames import as_frame
 from varxl._forecaster.fit import ForecasterFit, overview_of
@@ -19,6 +19,9 @@ from varxl.plot._canvas import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SHADE = 0.16  # the opacity of each band
+_MOST_MARKS = 40  # steps; more would blot out the line
 
 
 def forecast(
@@ -66,6 +69,7 @@ def forecast(
         calendar, order = make_calendar(history.index, "history", may_skip=True)
         history = history.iloc[order].set_axis(calendar.dates).dropna(how="all")
         history = history.tail(max(5 * len(point), 24))
+    label = "forecast" if baseline is None else "scenario"
     for panel, name in zip(panels, names, strict=True):
         if history is not None:
             _draw_past(
@@ -79,28 +83,53 @@ def forecast(
             panel.plot(positions(free.index), free, color="C1", label="baseline", **style)
         due = point[name].notna().to_numpy()
         dates = positions(point.index[due])
-        panel.plot(dates, point[name][due], color="C0", marker=".", label="scenario")
-        for lower, upper in fan:
+        panel.plot(
+            dates,
+            point[name][due],
+            color="C0",
+            marker="." if len(dates) <= _MOST_MARKS else None,
+            label=label,
+        )
+        for _, lower, upper in fan:
             band = panel.fill_between if len(dates) > 1 else panel.vlines
             width = 0 if len(dates) > 1 else 6
-            band(dates, lower[name][due], upper[name][due], color="C0", alpha=0.16, linewidth=width)
+            band(
+                dates, lower[name][due], upper[name][due], color="C0", alpha=_SHADE, linewidth=width
+            )
         panel.set_title(str(name), parse_math=False, fontsize=10)
         date_ticks(panel, dates)
-    if baseline is not None:
-        panels[0].legend(fontsize=8)
+    _legend(panels, [level for level, *_ in fan], is_own=ax is None)
     return panels[0] if len(panels) == 1 else panels
 
 
-def _fan(result: Interval, levels: Sequence[float] | None) -> list[tuple[Any, Any]]:
+def _legend(panels: Any, levels: list[float], is_own: bool) -> None:
+    """Under a figure of our own, where it hides nothing; or else in the first panel."""
+    patch = import_extra("matplotlib.patches", "plot").Patch
+    drawn = (zip(*panel.get_legend_handles_labels(), strict=True) for panel in panels)
+    entries = {label: handle for each in drawn for handle, label in each}
+    for depth, level in enumerate(sorted(levels, reverse=True), 1):  # the bands lie on each other
+        entries[f"{level * 100:g}% interval"] = patch(
+            color="C0", alpha=1 - (1 - _SHADE) ** depth, linewidth=0
+        )
+    style = {"handles": [*entries.values()], "labels": [*entries], "fontsize": 8}
+    if is_own and len(panels) > 1:
+        panels[0].figure.legend(
+            loc="outside lower center", ncols=len(entries), frameon=False, **style
+        )
+    else:
+        panels[0].legend(loc="upper left", ncols=2, **style)
+
+
+def _fan(result: Interval, levels: Sequence[float] | None) -> list[tuple[float, Any, Any]]:
     spread = spread_behind(result)
     if levels is None:
         inner = [level for level in (0.7, 0.5) if level < result.level and spread is not None]
-        return [(result.lower, result.upper), *_fan(result, inner)]
+        return [(result.level, result.lower, result.upper), *_fan(result, inner)]
     if spread is None and len(levels):
         raise ValueError("this interval has bounds at one level only; leave levels out")
     checked = [check_number("each of levels", level, 0, 1, strict=True) for level in levels]
     bands = [make_interval(result.forecast, spread, level) for level in checked if spread]
-    return [(band.lower, band.upper) for band in bands]
+    return [(band.level, band.lower, band.upper) for band in bands]
 
 
 def _draw_past(
@@ -111,5 +140,5 @@ def _draw_past(
         past = past.combine_first(estimates).dropna()
         style: dict[str, Any] = {"facecolors": "white", "edgecolors": "C3", "zorder": 3}
         if len(estimates):
-            panel.scatter(positions(estimates.index), estimates, 16, **style)
-    panel.plot(positions(past.index), past, color="0.25", linewidth=1)
+            panel.scatter(positions(estimates.index), estimates, 16, label="estimated", **style)
+    panel.plot(positions(past.index), past, color="0.25", linewidth=1, label="history")

@@ -1,22 +1,41 @@
 """The calibration stage: the size, the shape and the correlation of the errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from varxl._common import Floats
 from varxl._data import robust
 from varxl._forecaster.stages.ensemble import Ensemble, Validated
-from varxl._forecaster.stages.error_shape import fit_shape, skewed_shape
-from varxl._forecaster.stages.transform import TINY
+from varxl._forecaster.stages.error_shape import empirical_shape, split_shape
+from varxl._forecaster.stages.transform import LOGS, TINY, Transform
 from varxl._forecaster.stages.validation import Adjusted, following
 from varxl._process.covariance import shrunk_covariance
 from varxl._results.bands import Bands, fit_bands, with_sizes
 from varxl._results.skewed import ErrorShape
 
-_RECENT_SHOCKS = 500
-_LARGEST_IN_LOGS = 0.8
-_POWER, _LEVEL = 0, 30
+_RECENT_SHOCKS = 500  # rows; enough for the volatility, and for its pattern over a day
+_LARGEST_IN_LOGS = 0.8  # a usual error of more makes the upper bound many times any value seen
+_LEVEL_PRIOR = 30  # origins' worth of evidence that the size does not follow the level
+_FARTHEST_LEVEL, _LARGEST_ERROR = 2.5, 6.0  # in standard deviations, and in usual errors
+
+
+@dataclass(frozen=True, eq=False)
+class LevelEffect:
+    """A variance function: the log size of the errors is linear in the standardised forecast."""
+
+    mean: Floats  # (k,)
+    deviation: Floats  # (k,)
+    slope: float
+
+    def standardized(self, forecasts: Floats) -> Floats:
+        """Of (…, k) forecasts; zero where there is none."""
+        relative = np.nan_to_num((forecasts - self.mean) / self.deviation)
+        return relative.clip(-_FARTHEST_LEVEL, _FARTHEST_LEVEL)
+
+    def factor(self, forecasts: Floats) -> Floats:
+        """On the size."""
+        return np.exp(self.slope * self.standardized(forecasts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,27 +45,33 @@ class Calibration:
     bands: Bands
     covariance: Floats  # (k, k): of the shocks
     shape: ErrorShape | None  # None: the symmetric one of the bands
-    by_level: Floats | None
-    by_direct: Floats | None
-    largest: Floats | None
+    level_effect: LevelEffect | None
+    precision: Floats | None  # (k,): one over the largest size, or zero
 
-    def size(self, bands, centre, direct):
-        if self.by_level is None:
-            return direct if direct is not None else bands.scale(len(centre))
-        size = bands.scale(len(centre)) * _level_factor(self.by_level, centre)
-        if direct is not None:
-            size *= (direct / self.by_direct[np.arange(len(direct)).clip(max=len(self.by_direct) - 1)]) ** _POWER
-        return size / np.sqrt(1 + (size / self.largest) ** 2)
+    def median_and_size(
+        self, path: Floats, direct_size: Floats | None, bands: Bands
+    ) -> tuple[Floats, Floats]:
+        """About a (steps, k) path. `bands` are its own, brought up to date."""
+        steps = len(path)
+        if direct_size is None:
+            size = bands.scale(steps) * (self.level_effect.factor(path) if self.level_effect else 1)
+        else:  # beyond the steps that were validated, it grows as it did up to them
+            beyond = np.maximum(np.arange(1, steps + 1) / len(bands.size), 1)
+            size = direct_size * beyond[:, None] ** bands.growth
+        if self.precision is not None:
+            size = size / np.hypot(1, size * self.precision)
+        return path + (size * self.shape.medians(steps) if self.shape else 0), size
 
 
-def _level_factor(by_level, centre):
-    mean, spread, slope = by_level
-    return np.exp(slope * np.nan_to_num((centre - mean) / spread).clip(-2.5, 2.5))
-
-
-def fit_calibration(ensemble, validated, adjusted, transform, scales, spread_out) -> Calibration:
+def fit_calibration(
+    ensemble: Ensemble,
+    validated: Validated,
+    adjusted: Adjusted,
+    transform: Transform,
+    period: float,
+) -> Calibration:
     """Learn from the ensemble's errors at the validation origins, and from its shocks."""
-    values, known, period = adjusted.values, adjusted.known, scales.period
+    values, known = adjusted.values, adjusted.known
     errors = adjusted.actual - validated.paths + adjusted.hidden
     starts, stops = robust.spans(known)
     shocks = np.where(known, ensemble.shocks(values, starts, stops), np.nan)
@@ -54,30 +79,36 @@ def fit_calibration(ensemble, validated, adjusted, transform, scales, spread_out
     shocks[starts, np.arange(len(starts))] = np.nan
     for each in (errors, shocks):
         each[np.abs(each) < 10 * TINY] = 0
-    by_level = by_direct = None
-    if not spread_out:
-        if validated.sizes is not None:
-            by_direct = np.exp(robust.mean(np.log(validated.sizes)))
-            errors = errors / (validated.sizes / by_direct) ** _POWER
-        forecasts = following(values + adjusted.effects, adjusted.origins) - (adjusted.actual - validated.paths)
-        flat = forecasts.reshape(-1, forecasts.shape[2])
-        mean = robust.mean(flat)
-        usual = robust.robust_scale(errors)
-        spread = np.sqrt(robust.mean((flat - mean) ** 2)) + usual[-1] + TINY
-        x = ((forecasts - mean) / spread).clip(-2.5, 2.5)
-        y = np.minimum(np.abs(errors) / np.where(usual > 0, usual, np.nan), 6) - 1
-        seen = np.isfinite(x * y)
-        slope = (x * y)[seen].sum() / ((x[seen] ** 2).sum() + _LEVEL * errors.shape[1] * np.sqrt(errors.shape[2]))
-        by_level = np.array([mean, spread, np.full(len(mean), slope)])
-        bands, relative = fit_bands(errors / _level_factor(by_level, forecasts), len(values), period, shocks=shocks)
-        shape = skewed_shape(bands, relative)
-    else:
-        # The origins are too far apart to follow the volatility, which the shocks do.
-        bands = fit_bands(shocks[-_RECENT_SHOCKS:, None], len(values), period, shocks=shocks)[0]
-        bands = with_sizes(bands, errors)
-        shape = fit_shape(errors / validated.sizes, adjusted.origins)
-    largest = np.where(transform.power == 0, _LARGEST_IN_LOGS / transform.spread, np.inf)
-    return Calibration(bands, _covariance(shocks, validated.row_weights, bands), shape, by_level, by_direct, largest)
+
+    if validated.sizes is None:
+        forecasts = following(values + adjusted.effects, adjusted.origins) - errors
+        effect = _level_effect(forecasts, errors)
+        bands, relative = fit_bands(
+            errors / effect.factor(forecasts), len(values), period, 1, shocks
+        )
+        shape = split_shape(bands, relative)
+    else:  # the origins are too far apart to follow the volatility, which the shocks do
+        bands = fit_bands(shocks[-_RECENT_SHOCKS:, None], len(values), period, 1, shocks)[0]
+        bands, effect = with_sizes(bands, errors), None
+        shape = empirical_shape(errors / validated.sizes, adjusted.origins)
+    precision = np.where(transform.power == LOGS, transform.spread / _LARGEST_IN_LOGS, 0)
+    covariance = _covariance(shocks, validated.row_weights, bands)
+    return Calibration(bands, covariance, shape, effect, precision)
+
+
+def _level_effect(forecasts: Floats, errors: Floats) -> LevelEffect:
+    """One slope for the panel, by a ridge regression of the (n, steps, k) errors' sizes."""
+    _, steps, k = errors.shape
+    flat, usual = forecasts.reshape(-1, k), robust.robust_scale(errors)
+    mean = robust.mean(flat)
+    effect = LevelEffect(mean, np.sqrt(robust.mean((flat - mean) ** 2)) + usual[-1] + TINY, 0.0)
+    excess = np.minimum(np.abs(errors) / np.where(usual > 0, usual, np.nan), _LARGEST_ERROR) - 1
+    levels = effect.standardized(forecasts)[np.isfinite(excess)]
+    # The steps of one path repeat each other, and so in part do the series.
+    ridge = _LEVEL_PRIOR * steps * np.sqrt(k)
+    return replace(
+        effect, slope=float(levels @ excess[np.isfinite(excess)] / (levels @ levels + ridge))
+    )
 
 
 def _covariance(shocks: Floats, row_weights: Floats, bands: Bands) -> Floats:

@@ -46,6 +46,11 @@ class Closures:
     opening: Integers
     rules: tuple[Closure, ...]
 
+    @property
+    def ever_shut(self) -> Booleans:
+        """Which of the k series had zeros that were taken as gaps."""
+        return np.any([self.opening > 0, *(rule.shuts.any(axis=0) for rule in self.rules)], axis=0)
+
     def shut(self, x: Floats, dates: RowDates | None, holidays: Holidays | None) -> Booleans:
         """(rows, k): where each series is shut, for (rows, m) x."""
         shut = np.arange(len(x))[:, None] < self.opening

@@ -20,7 +20,7 @@ from varxl._process.paths import iterate, own_part
 
 _SHARPNESS = 14  # a member whose errors are 5% larger gets half the weight
 _MIXES = np.linspace(0, 1, 5)  # the shares of the direct member that are compared
-_MIX_SHARPNESS = 30
+_MIX_SHARPNESS = 6  # for each path that overlaps no other; mixes differ less than members do
 _ROWS_FOR_TREND = 24  # a younger series' trend is mostly noise
 _SMOOTH = 0.3  # Durbin and Watson's statistic of a series whose autocorrelation is 0.85
 _OUTLIER_WEIGHT = 0.25  # a row that counts for less is named in the summary
@@ -62,6 +62,13 @@ class Ensemble:
             total += member.weight * detrending.restore(paths, detrended, values, end)[0, 0]
         return total
 
+    def mixed(self, iterated: Floats, direct: Floats) -> Floats:
+        """The weighted mean of the two kinds of (…, steps, k) paths."""
+        assert self.direct is not None
+        assert self.direct_weight is not None
+        weight = self.direct_weight[stretch_of(self.direct.edges, iterated.shape[-2])]
+        return iterated + weight * (direct - iterated)
+
     def shocks(self, values: Floats, starts: Integers, stops: Integers) -> Floats:
         """Each row's error one step ahead, of shape (T, k)."""
         total, k = np.zeros_like(values), values.shape[1]
@@ -96,7 +103,10 @@ class Ensemble:
 
 
 def fit_ensemble(
-    members: Sequence[ValidatedMember], direct: ValidatedDirect | None, adjusted: Adjusted, scales: TimeScales
+    members: Sequence[ValidatedMember],
+    direct: ValidatedDirect | None,
+    adjusted: Adjusted,
+    scales: TimeScales,
 ) -> tuple[Ensemble, Validated]:
     """Weigh the iterated members over all the steps, and the direct one stretch by stretch."""
     paths, origins = np.array([each.paths for each in members]), adjusted.origins.rows
@@ -110,11 +120,8 @@ def fit_ensemble(
     share = None
     if direct is not None:
         share = _direct_weight(blended - adjusted.actual, direct, adjusted)
-        if not scales.day:  # over months and years, a smooth series has a trend, which it lacks
+        if not scales.day:  # over months and years a smooth series trends, and moving means lag
             share *= 1 - _smoothness(adjusted.values, adjusted.known)
-        blended += share[stretch_of(direct.member.edges, blended.shape[1])] * (
-            direct.paths - blended
-        )
     ensemble = Ensemble(
         tuple(replace(each.member, weight=w) for each, w in zip(members, weights, strict=True)),
         np.einsum("vk,vpk->pk", weights, [each.shares for each in members]),
@@ -123,15 +130,19 @@ def fit_ensemble(
         direct and direct.member,
         share,
     )
+    blended = ensemble.mixed(blended, direct.paths) if direct else blended
     return ensemble, Validated(blended, direct and direct.sizes, row_weights)
 
 
 def _direct_weight(iterated_errors: Floats, direct: ValidatedDirect, adjusted: Adjusted) -> Floats:
     """(stretches, k). Mixes are compared, and not the two alone, since a mix often beats both."""
+    origins, steps = adjusted.origins
     gains, shares = direct.paths - adjusted.actual - iterated_errors, []
     for first, stop in pairwise(direct.member.edges):
         errors = iterated_errors[:, first:stop] + np.multiply.outer(_MIXES, gains[:, first:stop])
-        shares.append(_MIXES @ combine(errors, adjusted.origins.rows, _MIX_SHARPNESS)[0][-1])
+        shares.append(
+            _MIXES @ combine(errors, origins, _MIX_SHARPNESS * np.ptp(origins) / steps)[0][-1]
+        )
     return np.array(shares)
 
 

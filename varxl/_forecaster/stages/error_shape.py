@@ -8,55 +8,59 @@ from scipy.special import ndtr
 from varxl._common import Floats
 from varxl._data import robust
 from varxl._forecaster.stages.validation import Origins
-from varxl._results.bands import prior_shape
+from varxl._results.bands import Bands, prior_shape
 from varxl._results.skewed import SCORES, SIGNED_SCORES, ErrorShape
 
-_WIDEN, _ALL = 0, 1
-_OWN, _PANEL, _SHIFT = 40, 4, 0.0
+_STRETCHES = 3  # the shape changes slowly with the step
+# Independent errors at which an estimate counts as much as what it is shrunk to.
+_OWN_QUANTILES, _PANEL_QUANTILES = 40, 4
+_OWN_SKEWNESS, _PANEL_SKEWNESS = 200, 50
+_TO_MEDIAN = 0.5  # robust fits forecast about halfway from the median to the mean
+_WIDENING = 0.5  # over the number of paths that do not overlap, as a t distribution would
 
 
-def fit_shape(relative: Floats, origins: Origins) -> ErrorShape:
-    """From the (n, steps, k) errors over their predicted sizes."""
-    n, steps, k = relative.shape
-    starts = np.unique(np.geomspace(1, steps + 1, 4).round().astype(np.intp)) - 1
-    tables, medians, levels = [], [], ndtr(SIGNED_SCORES)
+def empirical_shape(relative: Floats, origins: Origins) -> ErrorShape:
+    """The quantiles of (n, steps, k) errors over their sizes, where there are many of them."""
+    _, steps, k = relative.shape
+    edges = np.unique(np.geomspace(1, steps + 1, _STRETCHES + 1).round().astype(np.intp)) - 1
+    levels, stride = ndtr(SIGNED_SCORES), np.diff(origins.rows).max(initial=1)
     prior = (np.sign(SIGNED_SCORES) * prior_shape(np.abs(SIGNED_SCORES)))[:, None]
-    tail = 2 * np.minimum(levels, 1 - levels)[:, None]
-    stride = np.diff(origins.rows).max(initial=1)
-    for first, stop in pairwise(starts):
+    beyond = 2 * np.minimum(levels, 1 - levels)[:, None]
+    tables, medians = [], []
+    for first, stop in pairwise(edges):
         errors = relative[:, first:stop].reshape(-1, k)
-        # Paths that overlap, and the steps of one path, repeat each other.
-        count = (
-            np.isfinite(errors).sum(axis=0)
-            / (stop - first)
-            * np.sqrt(min(stride, stop) / stop * (stop - first))
-        )
+        # Paths that overlap, and the steps of one path, repeat each other in part.
+        count = np.isfinite(relative[:, first:stop]).any(axis=1).sum(axis=0)
+        count = count * np.sqrt(min(stride, stop) * (stop - first) / stop)
+        pooled = robust.quantiles(errors.reshape(-1, 1), *levels)
+        panel = _shrunk(pooled, prior, beyond * count.sum(), _PANEL_QUANTILES)
         own = robust.quantiles(errors, *levels)
-        panel = robust.quantiles(errors.reshape(-1, 1), *levels)
-        trust = tail * count.sum() / (tail * count.sum() + _PANEL)
-        panel = trust * panel + (1 - trust) * prior
-        trust = count * np.sqrt(tail) / (count * np.sqrt(tail) + _OWN)
-        table = trust * own + (1 - trust) * panel
-        median = table[len(SCORES)]
-        table = np.sort(table - median, axis=0)
-        tables.append((table - table[len(SCORES)]) * (1 + _WIDEN * stop / (origins.rows[-1] - origins.rows[0] + 1)) * _ALL)
-        medians.append(median * _SHIFT)
-    return ErrorShape(starts[:-1], np.array(tables), np.array(medians))
+        table = np.sort(_shrunk(own, panel, count * np.sqrt(beyond), _OWN_QUANTILES), axis=0)
+        table -= table[len(SCORES)].copy()
+        tables.append(table * (1 + _WIDENING * stop / (np.ptp(origins.rows) + 1)))
+        # Only the skewness moves the median. A bias over the validated rows seldom lasts.
+        medians.append(-_TO_MEDIAN * np.diff(levels) @ (table[1:] + table[:-1]) / 2)
+    return ErrorShape(edges[:-1], np.array(tables), np.array(medians))
 
 
-_SKEW_PANEL, _SKEW_OWN, _SKEW_SHIFT = 50, 200, 0.5
-
-
-def skewed_shape(bands, relative):
+def split_shape(bands: Bands, relative: Floats) -> ErrorShape:
+    """The bands' symmetric shape, with one half widened by the skewness and the other narrowed."""
     counts, k = np.isfinite(relative[:, 0]).sum(axis=0), relative.shape[2]
-    total = counts.sum() / np.sqrt(k)
-    panel = _skewness(relative.reshape(-1, 1)) * total / (total + _SKEW_PANEL)
-    skew = panel + counts / (counts + _SKEW_OWN) * (_skewness(relative.reshape(-1, k)) - panel)
+    pooled = _skewness(relative.reshape(-1, 1))
+    panel = _shrunk(pooled, 0.0, counts.sum() / np.sqrt(k), _PANEL_SKEWNESS)
+    skewness = _shrunk(_skewness(relative.reshape(-1, k)), panel, counts, _OWN_SKEWNESS)
     steps = len(bands.ratios)
     table = bands.quantile(np.tile(SIGNED_SCORES, (steps, 1)))[..., None]
-    return ErrorShape(np.arange(steps), table * (1 + np.sign(table) * skew), np.tile(-_SKEW_SHIFT * skew, (steps, 1)))
+    # Such a shape has its mean at its skewness, in units of its size.
+    medians = np.tile(-_TO_MEDIAN * skewness, (steps, 1))
+    return ErrorShape(np.arange(steps), table * (1 + np.sign(table) * skewness), medians)
 
 
-def _skewness(errors):
+def _skewness(errors: Floats) -> Floats:
+    """Kelly's, from the first and the last decile."""
     low, middle, high = robust.quantiles(errors, 0.1, 0.5, 0.9)
     return (high + low - 2 * middle) / np.maximum(high - low, 1e-9)
+
+
+def _shrunk(estimate: Floats, target: Floats | float, count: np.ndarray, prior: float) -> Floats:
+    return target + count / (count + prior) * (estimate - target)

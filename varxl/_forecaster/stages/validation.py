@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from varxl._common import Booleans, Floats, Integers
+from varxl._forecaster.time_scales import TimeScales
 
 _VALIDATED = 0.6  # of the rows, at most, so that the first fit has some to learn from
 _ORIGINS_PER_STEP = 10  # so that the errors of the last step span ten paths that do not overlap
+_WEEKS_AHEAD = 4  # that validation looks on daily rows; on finer ones it looks one
+_MOST_STEPS = 336  # of those: a week of half hours
 _MOST_SPREAD = 140  # origins of long paths; closer ones would mostly repeat each other's errors
 
 
@@ -34,16 +37,26 @@ class Adjusted(NamedTuple):
         counts = self.known[::-1].cumsum(axis=0)
         rows = max(rows, (counts >= np.minimum(counts[-1], rows // 2)).argmax(axis=0).max() + 1)
         start = max(len(self.values) - rows, 0)
-        past = (each[start:] for each in (self.values, self.known, self.effects))
-        origins = Origins(self.origins.rows - start, self.origins.steps)
-        return Adjusted(*past, origins, self.actual, self.hidden)  # type: ignore[call-arg]
+        return self._replace(
+            values=self.values[start:],
+            known=self.known[start:],
+            effects=self.effects[start:],
+            origins=Origins(self.origins.rows - start, self.origins.steps),
+        )
 
 
-def validation_origins(rows: int, steps: int, week: int = 0) -> Origins:
-    """One in each of the last rows; or, given the rows in a `week`, fewer at all its times."""
+def validation_origins(
+    rows: int, scales: TimeScales, least_steps: int, has_direct: bool
+) -> Origins:
+    """One in each of the last rows; or, for the long paths of daily and finer rows, fewer."""
+    week = round(scales.week) * has_direct
+    steps = max(scales.horizon, min(least_steps, rows // 2))
+    if week:
+        usual = min(week * (_WEEKS_AHEAD if scales.day == 1 else 1), _MOST_STEPS)
+        steps = min(max(usual, least_steps), rows // 4)
     span = min(_ORIGINS_PER_STEP * steps, int(_VALIDATED * rows))
     stride = math.ceil(span / _MOST_SPREAD) if week else 1
-    while week and math.gcd(stride, week) > 1:
+    while week and math.gcd(stride, week) > 1:  # so that origins fall at all times of the week
         stride += 1
     return Origins(np.arange(rows - 1, rows - span - 1, -stride)[::-1], steps)
 
@@ -56,13 +69,9 @@ def following(values: Floats, origins: Origins) -> Floats:
 
 
 def stretch_edges(steps: int) -> Integers:
-    """Stretches of steps that double in length. Step i, from 0, is in the last that begins by i."""
-    return (
-        np.unique(np.geomspace(1, steps + 1, math.ceil(math.log2(steps + 1)) + 1).round()).astype(
-            np.intp
-        )
-        - 1
-    )
+    """The first steps, from 0, of stretches that about double in length; and then `steps`."""
+    edges = np.geomspace(1, steps + 1, math.ceil(math.log2(steps + 1)) + 1)
+    return np.unique(edges.round()).astype(np.intp) - 1
 
 
 def stretch_of(edges: Integers, steps: int) -> Integers:

@@ -150,7 +150,7 @@ def fit_additive(
 
 
 def _covariates(x: Floats, rows: int, acts_on: Integers) -> tuple[Covariates, Booleans]:
-    """Also which variables are flags. Those keep one scale, so that items can share their effect."""
+    """Also which variables are flags. Each has one scale, so that items can share its effect."""
     past = x[:rows]
     centre, scale, knots = (
         past.mean(axis=0),

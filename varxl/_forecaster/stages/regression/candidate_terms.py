@@ -1,4 +1,4 @@
-"""Which terms are offered to the regression. Its penalty drops those that a series does not show."""
+"""The terms that are offered to the regression, whose penalty drops those that do not show."""
 
 from collections.abc import Iterator
 

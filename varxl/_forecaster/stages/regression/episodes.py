@@ -1,4 +1,4 @@
-"""One-off episodes, such as a strike: rows far from the level and from the same time of other years."""
+"""One-off episodes, such as a strike: rows far from the level and from those of other years."""
 
 import numpy as np
 from scipy.ndimage import label, median_filter
@@ -15,7 +15,7 @@ _SHARE_OF_SEASON = 0.5  # a peak that is this much off its usual height is still
 
 
 def find_episodes(values: Floats, scales: TimeScales) -> tuple[Integers, Floats]:
-    """The (n, 3) series, first rows and stops of the episodes; and the (T, k) values without them."""
+    """The (n, 3) series, first row and stop of each; and the (T, k) values without them."""
     period = max((each for each in scales.counted_periods if 2 * each <= len(values)), default=0)
     if not (period or scales.day):
         return np.empty((0, 3), np.intp), values

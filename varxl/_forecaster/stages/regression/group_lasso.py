@@ -1,7 +1,7 @@
-"""The adaptive group lasso, with a group for each term in each equation (Wang and Leng, 2008).
+"""The adaptive group lasso, with a group for each term in each equation.
 
-A group's weight is its noise over the size of an earlier estimate. On orthogonal terms the first
-round is then James and Stein's estimator, so the data set λ and nothing is validated.
+A group's weight is its noise over its size. The first round takes each term to be as large as its
+noise, and the second uses the sizes that the first found. So the data set λ, with no validation.
 """
 
 from dataclasses import dataclass
@@ -16,8 +16,6 @@ from varxl._forecaster.stages.regression.moments import RIDGE
 from varxl._penalties.grouping import Grouping
 from varxl._penalties.penalty import Penalty
 
-from varxl._penalties.solvers import *
-_SOLVER = ByShape
 _ROUNDS = 2
 _EXTRA_COLUMNS = 2  # charged to each group, so that noise passes in about one of a hundred
 _TOLERANCE = 1e-8  # a strong season is most of the objective, and the weak terms matter too
@@ -33,9 +31,6 @@ class ByTerm(Penalty):
     def grouping(self, layout: Layout) -> Grouping:
         labels = layout.row * self.weights.shape[1] + self.term_of
         return Grouping.from_labels(labels, self.weights.ravel())
-
-    def solver(self, grouping):
-        return _SOLVER(grouping)
 
 
 def pilot_fit(gram: Floats, cross: Floats) -> Floats:
@@ -59,10 +54,9 @@ def group_lasso(
 ) -> Floats:
     """The (k, d) coefficients, from moments as in `Moments`."""
     live = np.diag(gram) > 0
-    charge = noise_variance(gram, noise, term_of) * (by_term(live * 1, term_of) + _EXTRA_COLUMNS)
-    charge = charge + 1e-9
-    # The first round takes each term to be as large as its noise.
-    size = np.sqrt(charge * by_term(live * 1, term_of) / np.maximum(by_term(np.diag(gram), term_of), 1e-300))
+    widths, squares = by_term(live * 1, term_of), by_term(np.diag(gram), term_of)
+    charge = noise_variance(gram, noise, term_of) * (widths + _EXTRA_COLUMNS) + 1e-9
+    size = np.sqrt(charge * widths / np.maximum(squares, 1e-300))
     for _ in range(_ROUNDS):
         columns = np.flatnonzero(live & size.any(axis=0)[term_of])
         coef = np.zeros_like(cross)
@@ -70,7 +64,9 @@ def group_lasso(
             break
         terms, own = np.unique(term_of[columns], return_inverse=True)
         weights = charge[:, terms] / np.maximum(size[:, terms], 1e-12)
-        coef[:, columns] = _solve(gram[np.ix_(columns, columns)], cross[:, columns], own, weights, log)
+        coef[:, columns] = _solve(
+            gram[np.ix_(columns, columns)], cross[:, columns], own, weights, log
+        )
         size = np.sqrt(by_term(coef**2, term_of))
     return coef
 

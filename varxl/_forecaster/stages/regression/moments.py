@@ -2,7 +2,7 @@
 
 The level is a line in each block of rows, and is partialled out. All the series share one design,
 so gaps and outliers are handled in the targets, as in the EM algorithm. The variance of each score
-is clustered in time, as for the cluster lasso of Belloni, Chernozhukov, Hansen and Kozbur (2016).
+is clustered in time, so it allows for autocorrelation and for changing volatility.
 """
 
 from typing import NamedTuple
@@ -86,7 +86,7 @@ def robust_moments(design: Floats, targets: Floats, weights: Floats, blocks: Blo
 def _score_variance(
     scores: Floats, x: Floats, root: Floats, residuals: Floats, blocks: Blocks
 ) -> Floats:
-    """A column that lives in few clusters has fitted its own residuals, so it leans on the days'."""
+    """A column that is in few clusters has fitted their residuals, so it leans on all the days."""
     by_cluster = np.einsum("brd,brd->bd", _cut(x, blocks.cluster), _cut(x, blocks.cluster))
     count = by_cluster.sum(axis=0) ** 2 / np.maximum((by_cluster**2).sum(axis=0), 1e-300)
     weights = _cut(root**2, blocks.cluster).mean(axis=1)[:, 0]

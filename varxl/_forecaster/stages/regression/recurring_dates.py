@@ -14,7 +14,7 @@ from varxl._forecaster.stages.transform import TINY
 
 _BASELINE_DAYS = 29  # a day stands out from the median of these, which a feast's week does not move
 _FEWEST_YEARS = 2
-_SHRINK = 3.0
+_GARROTE = 3.0  # the squared t ratio at which an effect would be shrunk to nothing
 # The squared t ratio that an effect must pass. Chance passes for about one key in a hundred.
 _THRESHOLD = {"fixed date": 6.0, "Easter": 9.0, "last weekday": 9.0, "nth weekday": 12.0}
 
@@ -73,11 +73,11 @@ def _effects(daily: Floats, keys: Integers, count: int, threshold: float) -> Flo
 def _garrote(daily: Floats, keys: Integers, count: int, threshold: float) -> Floats:
     """Means by key, under Breiman's non-negative garrote. A one-off has a t ratio of about 1."""
     means = np.nan_to_num(group_means(daily, keys, count))
-    times = np.zeros_like(means)
-    np.add.at(times, keys, ~np.isnan(daily))
+    seen = np.nan_to_num(group_means(~np.isnan(daily) * 1.0, keys, count))
+    times = (seen * np.bincount(keys, minlength=count)[:, None]).round()
     between = np.nan_to_num(group_means((daily - means[keys]) ** 2, keys, count))
     usual = (1.25 * robust.robust_scale(daily)) ** 2
     variance = np.maximum(between * times / np.maximum(times - 1, 1), usual)
     evidence = means**2 * times / np.maximum(variance, 1e-300) * (times >= _FEWEST_YEARS)
     # The garrote shrinks for noise, and the threshold guards against the many keys.
-    return means * (1 - _SHRINK / np.maximum(evidence, _SHRINK)) * (evidence > threshold)
+    return means * (1 - _GARROTE / np.maximum(evidence, _GARROTE)) * (evidence > threshold)

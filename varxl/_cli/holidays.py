@@ -1,0 +1,48 @@
+"""The values of --holidays: codes, dates, and files of dates."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from varxl._data.holidays import HolidayRules, holiday_rules, is_date
+from varxl._files.cells import read_bytes, text_rows
+
+
+def holiday_files(values: Sequence[str]) -> list[Path]:
+    """Those of the values that name a file."""
+    return [Path(value) for value in values if len(value) < 256 and Path(value).is_file()]
+
+
+def holidays_of(values: Sequence[str]) -> HolidayRules | None:
+    """All that the values name together; None if there are none."""
+    files, parts = holiday_files(values), []
+    for value in values:
+        if Path(value) in files:
+            parts.append(holiday_rules(_read(Path(value))))
+        elif Path(value).suffix.lower() in (".csv", ".txt", ".tsv"):
+            raise ValueError(f"--holidays names the file {value}, which does not exist")
+        else:
+            parts.append(holiday_rules([item.strip() for item in value.split(",")]))
+    calendars, own = (
+        sum(each, ()) for each in ([p.calendars for p in parts], [p.own for p in parts])
+    )
+    return HolidayRules(calendars, own) if parts else None
+
+
+def _read(path: Path) -> dict[str, list[str]]:
+    """Each name's dates. The first line may be a header, and the name may come first."""
+    rows, delimiter = text_rows(read_bytes(path), None, [])
+    found: dict[str, list[str]] = {}
+    for number, row in rows:
+        dates = [cell for cell in row if is_date(cell)]
+        names = [cell for cell in row if any(map(str.isalpha, cell)) and cell not in dates]
+        is_header = not found and not any(map(str.isdigit, "".join(row)))
+        if len(dates) == 1:
+            found.setdefault(names[0] if names else "holiday", []).append(dates[0])
+        elif any(row) and not is_header:
+            raise ValueError(
+                f"line {number} of {path} must have one date, written like 2024-12-25; it is "
+                f"{delimiter.join(row)[:60]!r}"
+            )
+    if not found:
+        raise ValueError(f"{path} has no holidays; give a date on each line, like 2024-12-25")
+    return found

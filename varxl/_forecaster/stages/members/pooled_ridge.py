@@ -1,0 +1,94 @@
+"""Ridge regressions that the series share, with each series' own fit shrunk toward the shared one.
+
+Predictors have shape (k, n, d), and targets (k, n). Fits are (3, k, d): one on the pairs before
+each of three cuts, of which the last is the end.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from varxl._common import Booleans, Floats, Integers
+from varxl._data import robust
+from varxl._driver.rolling import FitLog
+from varxl._forecaster.stages.designs import fit_moments
+from varxl._penalties.registry import get_penalty
+
+# In independent pairs: the evidence that the shared slopes are zero, and that a series has those.
+_MEDIAN_PRIORS, _SIZE_PRIORS = (10, 15), (30, 60)
+_ROUNDS = 3
+_CORE = 0.5  # of the mean absolute error; beyond it, the loss is linear
+_FAR = 8  # predictors larger than so many units count for less, so that a spike has no leverage
+_LARGEST_RATIO = 6.0  # of an error to its predicted size
+_LOG_LIMIT = 12
+
+
+class Pairs(NamedTuple):
+    """n pairs of an origin and a target, in the order of their targets."""
+
+    usable: Booleans  # (k, n)
+    cuts: Integers  # 0, and then the three
+    redundancy: float  # pairs for each independent one
+
+
+def predict(x: Floats, coef: Floats, is_log: bool = False) -> Floats:
+    """The (k, n) fitted values of (k, d) coefficients."""
+    fitted = (x @ coef[..., None])[..., 0]
+    return fitted.clip(-_LOG_LIMIT, _LOG_LIMIT) if is_log else fitted
+
+
+def fit_median(x: Floats, y: Floats, pairs: Pairs, log: FitLog) -> Floats:
+    """Iteratively reweighted least squares, for Huber's loss with a narrow core."""
+    errors = y - 0.5 * x[..., 0]  # halfway to the last value, for the first weights
+    leverage = np.maximum(np.einsum("knd,knd->kn", x, x) / (_FAR**2 * x.shape[2]), 1)
+    for left in reversed(range(_ROUNDS)):
+        core = _CORE * _usual(errors, pairs)
+        weights = pairs.usable * core / np.maximum(np.abs(errors), core) / leverage
+        coef = _fits(x, y, weights, pairs, _MEDIAN_PRIORS, None if left else log)
+        errors = y - predict(x, coef[-1])
+    return coef
+
+
+def fit_size(x: Floats, sizes: Floats, pairs: Pairs, log: FitLog) -> Floats:
+    """A gamma regression with a log link, whose last predictor is a constant.
+
+    Least squares on the logs is followed by one step of Fisher scoring.
+    """
+    usual, weights = _usual(sizes, pairs), pairs.usable * 1.0
+    means = (weights[:, None] @ x) / np.maximum(weights.sum(axis=1), 1)[:, None, None]
+    means[..., -1] = 0
+    x, ratios = x - means, sizes / usual
+    start = np.log(ratios + 0.1) + 0.25  # finite at zero, and of mean zero for normal errors
+    logs = predict(x, _fits(x, start, weights, pairs, _SIZE_PRIORS, None)[-1], is_log=True)
+    working = logs + np.minimum(ratios * np.exp(-logs), _LARGEST_RATIO) - 1
+    coef = _fits(x, working, weights, pairs, _SIZE_PRIORS, log)
+    coef[..., -1] += np.log(usual[:, 0]) - (coef * means[:, 0]).sum(axis=2)
+    return coef
+
+
+def _usual(errors: Floats, pairs: Pairs) -> Floats:
+    return robust.robust_scale(np.where(pairs.usable, errors, np.nan).T)[:, None] + 1e-6
+
+
+def _fits(
+    x: Floats, y: Floats, weights: Floats, pairs: Pairs, priors: tuple[int, int], log: FitLog | None
+) -> Floats:
+    """With no `log`, this is only a start for the next round: one plain fit on all the pairs."""
+    left, (k, _, d) = x * weights[..., None], x.shape
+    parts = [slice(*ends) for ends in pairwise(pairs.cuts)] if log else [slice(None)]
+    grams = np.cumsum([left[:, part].swapaxes(1, 2) @ x[:, part] for part in parts], axis=0)
+    crosses = np.cumsum([(y[:, None, part] @ left[:, part])[:, 0] for part in parts], axis=0)
+    per_pair = weights.sum() / max(pairs.usable.sum(), 1) * pairs.redundancy + 1e-9
+    shared, own = np.multiply(priors, per_pair)
+    fits = np.empty((len(parts), k, d))
+    for fit, gram, cross in zip(fits, grams, crosses, strict=True):
+        if log is None:
+            fit[:] = np.linalg.solve(gram.sum(axis=0) + shared * np.eye(d), cross.sum(axis=0))
+        else:
+            ridge = get_penalty("minnesota_ridge", other=1)
+            fit[:] = fit_moments(gram.sum(axis=0), cross.sum(axis=0)[None], ridge, shared, log)
+        if k > 1:
+            rest = (cross - gram @ fit[0])[..., None]
+            fit += np.linalg.solve(gram + own * np.eye(d), rest)[..., 0]
+    return fits
