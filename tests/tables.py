@@ -7,6 +7,8 @@ import openpyxl
 import pandas as pd
 from scipy.signal import lfilter
 
+import varxl
+
 
 def months(rows, start="2005-01"):
     return pd.period_range(start, periods=rows, freq="M")
@@ -48,6 +50,24 @@ def quarters_and_months(quarters=80, seed=0):
     growth = np.diff(level, prepend=0) + 0.2 * rng.standard_normal(quarters)
     dates = pd.period_range("2005Q1", periods=quarters, freq="Q")
     return pd.DataFrame({"gdp": growth}, dates), x.add_prefix("m")
+
+
+def noisy(mean, index, spread=0.04):
+    """Two series of about 400 and 90 times `mean`, with noise and without."""
+    truth = pd.DataFrame(np.outer(mean, [400, 90]), pd.Index(list(index)), ["a", "b"], dtype=float)
+    return truth * np.random.default_rng(len(index)).lognormal(0, spread, truth.shape), truth
+
+
+def over_truth(mean, index, steps, x=None, spread=0.04, **settings):
+    """The forecasts of the last rows of `noisy` series over their means; and the fit."""
+    y, truth = noisy(mean, index, spread)
+    fit = varxl.Forecaster(**settings).fit(y[:-steps], x)
+    return (fit.forecast(steps) / truth[-steps:]).mean(axis=1, skipna=False), fit
+
+
+def said_of(fit, name):
+    """A series' sentence in the summary."""
+    return " ".join(fit.summary().split(f"\n{name}")[1].split(".\n")[0].split())
 
 
 def workbook(*sheets):

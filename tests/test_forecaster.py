@@ -9,7 +9,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from tables import autoregressive, economy, months, ragged
+from tables import autoregressive, economy, months, ragged, said_of
 
 import varxl
 from varxl import Forecaster
@@ -19,10 +19,6 @@ MODEL = Forecaster()
 
 def parts(interval):
     return np.array([interval.forecast, interval.lower, interval.upper])
-
-
-def said_of(fit, name):
-    return " ".join(fit.summary().split(f"\n{name}")[1].split(".\n")[0].split())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -127,14 +123,10 @@ def test_keywords_override():
     table = economy()
     fit = Forecaster(lags=3, season=False, logs=False).fit(table)
     assert "3 lags, 0 in logs, 0 with a season" in fit.summary()
-    width = fit.forecast_interval(1)
-    np.testing.assert_allclose(
-        width.upper + width.lower.assign(claims=np.nan), 2 * width.forecast.assign(claims=np.nan)
-    )
-    logged = Forecaster(logs=["sales"]).forecast_interval(table, steps=3)
-    np.testing.assert_allclose(
-        (logged.upper * logged.lower)["sales"], logged.forecast["sales"] ** 2
-    )
+    logged = Forecaster(logs=["sales"]).fit(table)
+    assert "1 in logs" in logged.summary()
+    width = np.log(parts(logged.forecast_interval(3))[..., 0])
+    np.testing.assert_allclose(width[2] - width[0], width[0] - width[1], rtol=0.3)
     odd = np.tile(np.random.default_rng(0).standard_normal(9), 9)
     np.testing.assert_allclose(
         Forecaster(season=9).forecast(odd, steps=9)["y1"], odd[:9], atol=1e-4
@@ -301,7 +293,7 @@ def test_one_bar_shows_the_whole_job(monkeypatch):
         (lambda y: MODEL.fit(y.assign(gap=np.inf)), "'gap' of y is infinite at 2005-01"),
         (lambda y: MODEL.fit(y[:4]), "needs 6 values, and the longest series, 'sales', has 4"),
         (lambda y: MODEL.fit(y.assign(new=y["gap"][-2:])), "'new' has fewer. Drop it"),
-        (lambda y: MODEL.forecast(y[:12], steps=13), "13 steps: .* 'sales', has 12. Ask for"),
+        (lambda y: MODEL.forecast(y, steps=10**9), "too many steps: .* at most 10,000"),
         (lambda y: Forecaster(logs=True).fit(y), "'rate', 'gap', 'claims' has a value of zero"),
         (lambda y: Forecaster(logs=["sale"]).fit(y), "Did you mean 'sales'"),
         (lambda y: Forecaster(penalties="lagg"), "Did you mean 'lag'"),

@@ -172,7 +172,9 @@ def _inferred(stamps: pd.DatetimeIndex) -> Any:
         # It will return an offset in place of its name, and either will do.
         warnings.filterwarnings("ignore", ".*infer_freq", DeprecationWarning)
         inferred = pd.infer_freq(stamps)
-    return inferred and to_offset(inferred)
+    # pandas takes any eight hours a day for its own business hours, which begin at nine.
+    offset = inferred and to_offset(inferred)
+    return None if isinstance(offset, pd.offsets.BusinessHour) else offset
 
 
 def _monthly(wall: pd.DatetimeIndex, step: int) -> Clock:

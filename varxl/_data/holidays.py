@@ -14,7 +14,7 @@ import pandas as pd
 from varxl._common import Integers, suggestion
 from varxl._data import recurring
 from varxl._data.calendar import Calendar
-from varxl._data.closed_days import YEARS_AHEAD
+from varxl._data.closed_days import YEARS_AHEAD, future_closed_days
 from varxl._data.schedule import Schedule, local_days, schedule_of
 
 _UNNAMED = "holiday"
@@ -111,7 +111,11 @@ def closed_on_holidays(calendar: Calendar, holidays: Holidays) -> Calendar:
     latest = dict(zip(kinds[past], absent[past], strict=True))
     usually = 2 * sum(latest.values()) > len(latest)
     closed = absent & np.array([latest.get(kind, usually) for kind in kinds], dtype=bool)
-    return replace(calendar, clock=schedule.closed_on(days[closed])) if closed.any() else calendar
+    if not closed.any():
+        return calendar
+    # The names know better than the rules that were guessed from the same absences.
+    others = future_closed_days(np.union1d(present, days[closed & past]), schedule.weekdays)
+    return replace(calendar, clock=replace(schedule, closed=np.union1d(days[closed], others)))
 
 
 def _by_code(code: str) -> Any:

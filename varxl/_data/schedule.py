@@ -14,7 +14,7 @@ from varxl._data.closed_days import future_closed_days
 DAY = 86_400  # seconds
 _RECENT_WEEKS = 8  # that tell today's schedule
 _FEWEST_DAYS = 3  # to tell a time that is closed from one that is missing
-_RARE = 0.25  # of its chances; a time that has rows no more often than this is closed
+_RARE = 0.15  # of its chances; a time that has rows no more often than this is closed
 _SHARE_OFF = 0.15  # of the rows, at most, are lost to holidays
 
 
@@ -58,13 +58,9 @@ class Schedule(Clock):
         """Which of the seven have rows."""
         return np.bincount(self.slots // DAY, minlength=7) > 0
 
-    def closed_on(self, days: Integers) -> "Schedule":
-        """With these days closed too."""
-        return replace(self, closed=np.union1d(self.closed, days))
-
     def _between(self, start: int, stop: int) -> Integers:
         """The scheduled times strictly between two, in seconds on the wall clock."""
-        monday = start // DAY - recurring.weekday(np.array(start // DAY))
+        monday = start // DAY - (start // DAY + recurring.THURSDAY) % 7
         times = (np.arange(monday * DAY, stop, 7 * DAY)[:, None] + self.slots).ravel()
         return times[(start < times) & (times < stop) & ~np.isin(times // DAY, self.closed)]
 
@@ -103,7 +99,7 @@ def with_gaps(dates: pd.Index, clock: Clock | None) -> Clock | None:
         return clock
     if (schedule := schedule_of(dates, clock)) is None:
         return clock
-    schedule = schedule.closed_on(future_closed_days(local_days(dates), schedule.weekdays))
+    schedule = replace(schedule, closed=future_closed_days(local_days(dates), schedule.weekdays))
     is_better = np.nansum(schedule.strides(dates)) < np.nansum(strides) or np.isnan(strides).any()
     return schedule if is_better else clock
 

@@ -226,7 +226,9 @@ class Driver:
         origins = np.array([sample.origin for sample in samples])
         design = self.design
         due = np.flatnonzero(self.rule.refits(design.y, origins))
-        served = dict(zip([samples[i] for i in due], np.split(origins, due[1:]), strict=True))
+        served = dict(
+            zip([samples[i] for i in due.tolist()], np.split(origins, due[1:]), strict=True)
+        )
 
         def read(at: Integers, fits: Fits) -> list[Floats]:
             coef = self.family.scaled_coef(design, fits.deviation)

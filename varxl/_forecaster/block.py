@@ -106,11 +106,17 @@ class FittedBlock:
         steps = max(steps, len(given), 1)
         if any(np.isfinite(scenario.get(each, np.nan)).any() for each in self.sources):
             free = self._free(steps, scenario)
-        elif (free := self.__dict__.get("_latest")) is None or len(free.centre) != steps:
-            free = self.__dict__["_latest"] = self._free(steps, {})  # for the next level asked
+        else:
+            free = self._latest.get(steps) or self._free(steps, {})
+            self.__dict__["_latest"] = {steps: free}
         values = np.vstack([given, np.full((steps - len(given), given.shape[1]), np.nan)])
         with naming_contradictions(self.data, steps):
             return free.given(values)
+
+    @cached_property
+    def _latest(self) -> dict[int, PredictiveDistribution]:
+        """The last one made, by its steps, since users ask for one level after another."""
+        return {}
 
     def _free(self, steps: int, scenario: Scenario) -> PredictiveDistribution:
         """The distribution with none of its own cells given."""

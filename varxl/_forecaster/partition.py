@@ -76,7 +76,7 @@ def recent_rows(blocks: list[Block]) -> list[Block]:
 
 def series_on(calendar: Calendar, names: pd.Index, table: UnbalancedPanel) -> Dataset:
     """Those series of y or x from the start of a calendar, as far as any of them goes."""
-    cells, texts = [], pd.Index(map(str, names))
+    cells, texts = list[list[np.ndarray]](), pd.Index([str(name) for name in names])
     for source in (table, table.x):
         if source is not None and (columns := texts.get_indexer(pd.Index(source.names))).max() >= 0:
             if not cells:

@@ -33,13 +33,12 @@ from varxl._forecaster.table import FittedTable
 from varxl._forecaster.time_scales import TimeScales, find_time_scales
 from varxl._memory import check_memory
 
-_TRENDS_WITHIN_DAYS = ("mean", "local", "change")  # a slope over hours says nothing of next week
 _ITERATED_ROWS = 2.5  # times those that are validated; a few lags need no longer a past
 
 
 def fit_table(settings: Settings, table: UnbalancedPanel, log: FitLog) -> FittedTable:
     """Fit each block of the table. Warnings go to `log`."""
-    holidays = settings.holidays and settings.holidays.listed(table.calendar)
+    holidays = settings.holidays.listed(table.calendar) if settings.holidays else None
     blocks, notes = plan(table)
     log.notes += notes
     logged = settings.logged(table)
@@ -71,7 +70,8 @@ def fit_parameters(
     """Fit the stages in turn, each to what the one before it leaves."""
     data, rows = block.data, len(block.data)
     scales = find_time_scales(data.calendar, data.values, settings.periods, settings.lags)
-    has_direct = bool(block.targets) and suits_direct_fits(scales, rows)  # x is seldom forecast far
+    # On daily and finer rows direct fits are costly, and x is seldom forecast far.
+    has_direct = suits_direct_fits(scales, rows) and bool(block.targets or not scales.day)
     origins = validation_origins(rows, scales, settings.horizon, has_direct)
     _check_size(data, scales, len(origins.rows) * origins.steps, settings.threads)
     logs = None if settings.logs is None else np.isin(data.names, settings.logs)
@@ -93,14 +93,13 @@ def fit_parameters(
 def _fit_iterated(
     adjusted: Adjusted, names: Sequence[str], scales: TimeScales, settings: Settings, log: FitLog
 ) -> list[ValidatedMember]:
-    trends = _TRENDS_WITHIN_DAYS if scales.day > 1 else tuple(TRENDS)
     if scales.day > 1:
         validated = len(adjusted.values) - adjusted.origins.rows[0]
         adjusted = adjusted.tail(max(int(_ITERATED_ROWS * validated), 20 * scales.lags))
     work = partial(
         validate_iterated, adjusted=adjusted, names=names, scales=scales, grids=settings.grids
     )
-    members = map_blocks(work, trends, settings.threads)
+    members = map_blocks(work, list(TRENDS), settings.threads)
     for member in members:
         log.absorb(member.log)
     return members

@@ -16,6 +16,7 @@ from varxl._results.skewed import ErrorShape
 
 _RECENT_SHOCKS = 500  # rows; enough for the volatility, and for its pattern over a day
 _LARGEST_IN_LOGS = 0.8  # a usual error of more makes the upper bound many times any value seen
+_EXACT = 3  # errors so many times a series' shocks say little of where its median lies
 _LEVEL_PRIOR = 30  # origins' worth of evidence that the size does not follow the level
 _FARTHEST_LEVEL, _LARGEST_ERROR = 2.5, 6.0  # in standard deviations, and in usual errors
 
@@ -91,6 +92,10 @@ def fit_calibration(
         bands = fit_bands(shocks[-_RECENT_SHOCKS:, None], len(values), period, 1, shocks)[0]
         bands, effect = with_sizes(bands, errors), None
         shape = empirical_shape(errors / validated.sizes, adjusted.origins)
+    # The first origins had poor weights, so even a series that is now fitted exactly had errors.
+    lately = robust.robust_scale(shocks[adjusted.origins.rows[0] :])
+    inexact = np.minimum(_EXACT * lately / np.maximum(bands.size[0], TINY), 1)
+    shape = replace(shape, median=shape.median * inexact**2)
     precision = np.where(transform.power == LOGS, transform.spread / _LARGEST_IN_LOGS, 0)
     covariance = _covariance(shocks, validated.row_weights, bands)
     return Calibration(bands, covariance, shape, effect, precision)

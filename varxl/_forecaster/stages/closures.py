@@ -29,7 +29,7 @@ class Closure:
 
     def holds(self, x: Floats, dates: RowDates | None, holidays: Holidays | None) -> Booleans:
         """(rows, n): where each rule holds, for (rows, m) x."""
-        if self.signs is not None:
+        if self.signs is not None and self.cuts is not None:
             return x[:, self.keys] * self.signs > self.cuts
         assert dates is not None
         if self.kind == "holiday" and holidays is not None:

@@ -16,14 +16,14 @@ _STRETCHES = 3  # the shape changes slowly with the step
 _OWN_QUANTILES, _PANEL_QUANTILES = 40, 4
 _OWN_SKEWNESS, _PANEL_SKEWNESS = 200, 50
 _TO_MEDIAN = 0.5  # robust fits forecast about halfway from the median to the mean
-_WIDENING = 0.5  # over the number of paths that do not overlap, as a t distribution would
+_WIDENING = 0.4  # for the sizes being estimates, about as a t distribution widens the normal
 
 
 def empirical_shape(relative: Floats, origins: Origins) -> ErrorShape:
     """The quantiles of (n, steps, k) errors over their sizes, where there are many of them."""
     _, steps, k = relative.shape
     edges = np.unique(np.geomspace(1, steps + 1, _STRETCHES + 1).round().astype(np.intp)) - 1
-    levels, stride = ndtr(SIGNED_SCORES), np.diff(origins.rows).max(initial=1)
+    levels, stride = np.asarray(ndtr(SIGNED_SCORES)), np.diff(origins.rows).max(initial=1)
     prior = (np.sign(SIGNED_SCORES) * prior_shape(np.abs(SIGNED_SCORES)))[:, None]
     beyond = 2 * np.minimum(levels, 1 - levels)[:, None]
     tables, medians = [], []
@@ -37,7 +37,8 @@ def empirical_shape(relative: Floats, origins: Origins) -> ErrorShape:
         own = robust.quantiles(errors, *levels)
         table = np.sort(_shrunk(own, panel, count * np.sqrt(beyond), _OWN_QUANTILES), axis=0)
         table -= table[len(SCORES)].copy()
-        tables.append(table * (1 + _WIDENING * stop / (np.ptp(origins.rows) + 1)))
+        paths = max((np.ptp(origins.rows) + 1) / stop, 2.4)  # that do not overlap
+        tables.append(table * (1 + _WIDENING / (paths - 1.5)))
         # Only the skewness moves the median. A bias over the validated rows seldom lasts.
         medians.append(-_TO_MEDIAN * np.diff(levels) @ (table[1:] + table[:-1]) / 2)
     return ErrorShape(edges[:-1], np.array(tables), np.array(medians))

@@ -55,7 +55,7 @@ def fit_size(x: Floats, sizes: Floats, pairs: Pairs, log: FitLog) -> Floats:
 
     Least squares on the logs is followed by one step of Fisher scoring.
     """
-    usual, weights = _usual(sizes, pairs), pairs.usable * 1.0
+    usual, weights = _usual(sizes, pairs), pairs.usable.astype(np.float64)
     means = (weights[:, None] @ x) / np.maximum(weights.sum(axis=1), 1)[:, None, None]
     means[..., -1] = 0
     x, ratios = x - means, sizes / usual

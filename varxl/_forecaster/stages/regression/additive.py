@@ -186,7 +186,7 @@ def _sharing_a_design(y: Floats, acts_on: Integers) -> list[Integers]:
     known = ~np.isnan(y)
     lengths = len(y) - robust.spans(known)[0]
     ranks = (np.log(len(y) / lengths) / np.log(_SPAN_RATIO)).astype(int)
-    present = known.any(axis=1)[::-1].cumsum()[lengths - 1]
+    present = (known.sum(axis=1) > 0)[::-1].cumsum()[lengths - 1]
     groups: dict[tuple[bytes, object], list[int]] = {}
     for series, is_dense in enumerate(known.sum(axis=0) >= _LEAST_KNOWN * present):
         span = ranks[series] if is_dense else known[:, series].tobytes()

@@ -96,4 +96,6 @@ def _of_x(day: int, are_flags: Booleans) -> Iterator[tuple[int, Term]]:
         for span in (1, day)[: 2 - is_flag] if day > 1 else ():
             ranked += [(3, "linear", (0, span), _SMOOTH)]
             ranked += [(5, "spline", (0, span, 2), _SMOOTH)] * (not is_flag)
-        yield from ((tier, Term("x", *rest, variable)) for tier, *rest in ranked)  # type: ignore[arg-type]
+        yield from (
+            (tier, Term("x", basis, shape, by, variable)) for tier, basis, shape, by in ranked
+        )

@@ -15,10 +15,12 @@ from varxl._driver.rolling import FitLog
 from varxl._forecaster.stages.regression.regressors import Regressors, Source, row_means
 from varxl._forecaster.stages.regression.slopes import fit_slopes
 from varxl._forecaster.stages.transform import TINY
+from varxl._forecaster.stages.validation import Origins, following
 
 _AR_COEFS = np.array([0, 0.5, 0.8, 1])  # series whose errors are alike share one regression
 _PERSISTENT = 0.9
 _MOST_LAGS = 4
+_LEAST_SEEN = 0.1  # of a regressor's deviation, in the rows that y has
 _LONGEST_SEASON = 60  # the phases of a longer one are too many to give a mean each
 
 
@@ -52,6 +54,13 @@ class Regressed(NamedTuple):
     hidden: Floats  # (T, k): what the slopes known at each row would have added to its shock
     ar_coef: Floats  # (k,): how that carries on
 
+    def hidden_errors(self, origins: Origins) -> Floats:
+        """What that adds to the (n, steps, k) errors from these origins."""
+        errors = np.nan_to_num(following(self.hidden, origins))
+        for step in range(1, origins.steps):
+            errors[:, step] += self.ar_coef * errors[:, step - 1]
+        return errors
+
 
 def fit_distributed_lags(
     y: Floats, x: Regressors, chosen: Booleans, period: float, log: FitLog
@@ -79,10 +88,15 @@ def fit_distributed_lags(
         for group in _alike(ar_coef, targets):
             share, own = ar_coef[group[0]], targets[:, group]
             design = regressors[1:] - share * regressors[:-1]
+            spread = design.std(axis=0)
             design[np.isnan(own[:, 0])] = np.nan
+            # The rows of a flag that shuts y are all gaps, and nothing is left to tell its slope.
+            varies = robust.mean((design - robust.mean(design)) ** 2) > (_LEAST_SEEN * spread) ** 2
             design = _without_season(design, period)
             useful = _useful_forms(design[:, 0], own, share, persistent, x.are_finer) & chosen
-            used = np.nonzero(np.broadcast_to(useful, design.shape[1:]))
+            used = np.nonzero(useful & varies)
+            if not len(used[0]):
+                continue
             earlier = None if is_first else shocks[:, group]
             found = fit_slopes(design[:, used[0], used[1], used[2]], own, used[0], earlier, log)
             slopes[(*(axis[:, None] for axis in used), group)] = found.values.T

@@ -6,6 +6,7 @@ from scipy.ndimage import label, median_filter
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
 from varxl._forecaster.stages.transform import TINY
+from varxl._forecaster.stages.regression.seasons import FEWEST_CYCLES
 from varxl._forecaster.time_scales import TimeScales
 
 _FAR, _STILL_FAR = 9.0, 3.0  # mean absolute deviations: where an episode is seen, and where it ends
@@ -15,8 +16,8 @@ _SHARE_OF_SEASON = 0.5  # a peak that is this much off its usual height is still
 
 
 def find_episodes(values: Floats, scales: TimeScales) -> tuple[Integers, Floats]:
-    """The (n, 3) series, first row and stop of each; and the (T, k) values without them."""
-    period = max((each for each in scales.counted_periods if 2 * each <= len(values)), default=0)
+    """The (n, 3) series, first row and stop of each; and the (T, k) values with gaps there."""
+    period = max((each for each in scales.counted_periods if FEWEST_CYCLES * each <= len(values)), default=0)
     if not (period or scales.day):
         return np.empty((0, 3), np.intp), values
     day = 1 if period else scales.day
@@ -29,16 +30,16 @@ def find_episodes(values: Floats, scales: TimeScales) -> tuple[Integers, Floats]
     else:
         window = round(_LEVEL_WEEKS * scales.week / day)
         period = scales.week / day * 365.25 / 7
-    excess, is_episode = _excess(daily, period, window)
+    is_episode = _is_episode(daily, period, window)
     edges = np.diff(is_episode.T * 1, prepend=0, append=0)
     (series, starts), (_, stops) = np.nonzero(edges == 1), np.nonzero(edges == -1)
     spans = (np.column_stack([starts, stops]) * day - front).clip(0)
-    ordinary = values - np.where(is_episode, excess, 0).repeat(day, axis=0)[front:]
+    ordinary = np.where(is_episode.repeat(day, axis=0)[front:], np.nan, values)
     return np.column_stack([series, spans]), ordinary
 
 
-def _excess(values: Floats, period: float, window: int) -> tuple[Floats, Booleans]:
-    """What is left by a decomposition in running medians, and where that is an episode."""
+def _is_episode(values: Floats, period: float, window: int) -> Booleans:
+    """Where a decomposition by medians leaves a run of large residuals."""
     phases = (np.arange(len(values)) % period).astype(np.intp)
     cycles = (np.arange(len(values)) // period).astype(np.intp)
     season = np.zeros_like(values)
@@ -46,11 +47,9 @@ def _excess(values: Floats, period: float, window: int) -> tuple[Floats, Boolean
         level = _running_median(robust.interpolated(values - season), window)
         if cycles[-1] < 1:
             break
-        # A zero among the cycles settles the median of two for the smaller.
-        grid = np.full((cycles[-1] + 2, phases.max() + 1, values.shape[1]), np.nan)
+        grid = np.full((cycles[-1] + 1, phases.max() + 1, values.shape[1]), np.nan)
         grid[cycles, phases] = values - level
-        grid[-1] = np.where(np.isfinite(grid).sum(axis=0) % 2, np.nan, 0)
-        season = robust.median(grid)[phases]
+        season = _smaller_median(grid)[phases]
     excess = values - level - season
     # The medians fit some cells exactly, and those say nothing of the noise.
     size = robust.robust_scale(np.where(np.abs(excess) > TINY, excess, np.nan))
@@ -62,7 +61,14 @@ def _excess(values: Floats, period: float, window: int) -> tuple[Floats, Boolean
         # One that has not ended may be a lasting shift.
         ended = np.setdiff1d(runs[sign * relative > _FAR], runs[-1])
         is_episode |= np.isin(runs, ended)
-    return excess, is_episode
+    return is_episode
+
+
+def _smaller_median(grid: Floats) -> Floats:
+    """Of the two middle values the one nearer zero, so that two cycles can tell an episode."""
+    count, ordered = np.isfinite(grid).sum(axis=0, keepdims=True), np.sort(grid, axis=0)
+    low, high = (np.take_along_axis(ordered, at, 0)[0] for at in ((count - 1) // 2, count // 2))
+    return np.nan_to_num(np.where(np.abs(low) < np.abs(high), low, high))
 
 
 def _running_median(values: Floats, window: int) -> Floats:

@@ -54,11 +54,11 @@ def group_lasso(
 ) -> Floats:
     """The (k, d) coefficients, from moments as in `Moments`."""
     live = np.diag(gram) > 0
-    widths, squares = by_term(live * 1, term_of), by_term(np.diag(gram), term_of)
+    widths, squares = by_term(live.astype(np.float64), term_of), by_term(np.diag(gram), term_of)
     charge = noise_variance(gram, noise, term_of) * (widths + _EXTRA_COLUMNS) + 1e-9
     size = np.sqrt(charge * widths / np.maximum(squares, 1e-300))
     for _ in range(_ROUNDS):
-        columns = np.flatnonzero(live & size.any(axis=0)[term_of])
+        columns = np.flatnonzero(live & (size.max(axis=0) > 0)[term_of])
         coef = np.zeros_like(cross)
         if not len(columns):
             break

@@ -43,7 +43,7 @@ def robust_moments(design: Floats, targets: Floats, weights: Floats, blocks: Blo
     """For a (T, d) design, (T, k) targets with gaps, and (T,) row weights."""
     padding = ((-len(design) % blocks.level, 0), (0, 0))
     y = np.pad(targets, padding, constant_values=np.nan)
-    present = ~np.isnan(y).all(axis=1, keepdims=True)
+    present = np.isfinite(y).sum(axis=1, keepdims=True) > 0
     root = np.sqrt(np.pad(weights[:, None], padding)) * present
     x = np.pad(design, padding)
     squares = np.einsum("td,td->d", x, x)
@@ -102,7 +102,7 @@ def _score_variance(
 
 def _level(values: Floats, known: Booleans, length: int) -> Floats:
     """The least-squares line through the known rows of each block. `known` may have one column."""
-    time, weights = np.linspace(-1, 1, length)[:, None], _cut(known * 1.0, length)
+    time, weights = np.linspace(-1, 1, length)[:, None], _cut(known.astype(np.float64), length)
     count = np.maximum(weights.sum(axis=1, keepdims=True), 1)
     time = time - (weights * time).sum(axis=1, keepdims=True) / count
     spread = np.maximum((weights * time**2).sum(axis=1, keepdims=True), 1e-9)

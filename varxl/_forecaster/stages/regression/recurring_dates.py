@@ -16,7 +16,8 @@ _BASELINE_DAYS = 29  # a day stands out from the median of these, which a feast'
 _FEWEST_YEARS = 2
 _GARROTE = 3.0  # the squared t ratio at which an effect would be shrunk to nothing
 # The squared t ratio that an effect must pass. Chance passes for about one key in a hundred.
-_THRESHOLD = {"fixed date": 6.0, "Easter": 9.0, "last weekday": 9.0, "nth weekday": 12.0}
+_THRESHOLD = {"fixed date": 6.0, "Easter": 9.0, "nth weekday": 12.0, "last weekday": 9.0}
+_BEYOND_DOUBT = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +47,16 @@ def fit_recurring_dates(values: Floats, dates: RowDates) -> tuple[RecurringDates
     )
     size = 1.25 * robust.robust_scale(daily)
     daily /= np.where(size > TINY, size, np.nan)
-    found = []
-    for rule, (key_of, count) in RULES.items():
-        keys = key_of(days)
-        effects = _effects(daily, keys % (count + 1), count + 1, _THRESHOLD[rule])
+    keys = {rule: key_of(days) % (count + 1) for rule, (key_of, count) in RULES.items()}
+    tables = {rule: np.zeros((count + 1, len(size))) for rule, (_, count) in RULES.items()}
+    # A wrong rule can match in most years, as the last Thursday does the fourth. So the days that
+    # match a rule beyond doubt are settled first.
+    for rule, threshold in [*((rule, _BEYOND_DOUBT) for rule in _THRESHOLD), *_THRESHOLD.items()]:
+        effects = _effects(daily, keys[rule], len(tables[rule]), threshold)
         effects[-1] = 0
-        if len(used := np.flatnonzero(effects.any(axis=1))):
-            daily = daily - effects[keys]
-            found.append(RecurringDates(rule, used, effects[used] * size))
-    return tuple(found)
+        daily, tables[rule] = daily - effects[keys[rule]], tables[rule] + effects * size
+    used = {rule: np.flatnonzero(table.any(axis=1)) for rule, table in tables.items()}
+    return tuple(RecurringDates(rule, at, tables[rule][at]) for rule, at in used.items() if len(at))
 
 
 def _effects(daily: Floats, keys: Integers, count: int, threshold: float) -> Floats:

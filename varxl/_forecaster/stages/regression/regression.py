@@ -110,19 +110,17 @@ def fit_regression(
     x = x.clipped(limits)
     in_lines, acts_on = _roles(x, scales, rows)
 
-    lags, hidden = None, np.zeros((len(origins.rows), origins.steps, y.shape[1]))
-    if in_lines.any():
-        lags, optimism, ar_coef = fit_distributed_lags(values, x, in_lines, scales.period, log)
-        values = values - lags.of(x.sources, rows)
-        hidden = np.nan_to_num(following(optimism, origins))
-        for step in range(1, origins.steps):
-            hidden[:, step] += ar_coef * hidden[:, step - 1]
-
+    lags = fit_distributed_lags(y, x, in_lines, scales.period, log) if in_lines.any() else None
+    linear = lags.effects.of(x.sources, rows) if lags else 0
     x_values = x.values(rows + scales.day)
-    if terms := fit_additive(values, x_values, acts_on, dates, holidays, scales, log):
-        values = values - terms.of_calendar(dates, holidays) - terms.of_x(x_values, dates, rows)
+    if terms := fit_additive(y - linear, x_values, acts_on, dates, holidays, scales, log):
+        values = y - terms.of_calendar(dates, holidays) - terms.of_x(x_values, dates, rows)
+        if lags and terms.shares.any():  # to the lines, the bends were noise
+            lags = fit_distributed_lags(values, x, in_lines, scales.period, log)
+            linear = lags.effects.of(x.sources, rows)
+    values = values - linear
 
-    recurring, annual = (), None
+    recurring, annual = tuple[RecurringDates, ...](), None
     if dates is not None and "dates" in scales.cycles:
         recurring = fit_recurring_dates(values, dates)
         values = values - sum(each.of(dates) for each in recurring)
@@ -138,8 +136,11 @@ def fit_regression(
     known = ~np.isnan(values)
     # An origin in a gap would start from a line that leans on the rows after it.
     actual[np.broadcast_to(~known[origins.rows - 1, None], actual.shape)] = np.nan
-    regression = Regression(limits, lags, terms, recurring, annual, seasons, episodes)
+    regression = Regression(
+        limits, lags and lags.effects, terms, recurring, annual, seasons, episodes
+    )
     effects = robust.interpolated(y - values)
+    hidden = lags.hidden_errors(origins) if lags else np.zeros_like(actual)
     return regression, Adjusted(
         robust.interpolated(values), known, effects, origins, actual, hidden
     )

@@ -10,7 +10,7 @@ from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
 from varxl._forecaster.stages.transform import TINY
 
-_FEWEST_CYCLES = 1.4
+FEWEST_CYCLES = 1.4
 _DECAYS = (0.75, 0.95)  # of a cycle's weight, for each cycle that lies between
 _PRIOR_ROWS = 4  # how firmly a series' mix of indices is tied to the panel's
 _LEAST_GAIN = 0.03  # of the variance about the trend
@@ -57,7 +57,7 @@ def fit_seasons(
     """
     seasons, known_then = [], np.zeros((len(origins), steps, values.shape[1]))
     for period in periods:
-        if len(values) < _FEWEST_CYCLES * period + 2:
+        if len(values) < FEWEST_CYCLES * period + 2:
             continue
         season, earlier = _fit_season(values, period, int(origins[0]))
         if season.found.any():

@@ -5,6 +5,7 @@ Saved fits name the bases, so a basis never changes its meaning.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -109,15 +110,16 @@ def _working_day(
 ) -> Booleans:
     """The working day on or before that day of the month, or on or after it if `later`; moved by
     `shift` working days; in the last of every so many months."""
-    off = [] if holidays is None else holidays.days.astype("M8[D]")
-    roll = "forward" if later else "backward"
-    due = np.busday_offset(_numbered(days, number).astype("M8[D]"), shift, roll, holidays=off)  # type: ignore[call-overload]
+    off = (days[:0] if holidays is None else holidays.days).astype("M8[D]")
+    roll: Literal["forward", "backward"] = "forward" if later else "backward"
+    due = np.busday_offset(_numbered(days, number).astype("M8[D]"), shift, roll, holidays=off)
     return (days == due.astype(np.intp)) & ((recurring.month(days) + 1) % months == 0)
 
 
 def _trading_days(days: Integers, holidays: Holidays | None) -> Floats:
     """Working days against the others, so that a whole week counts for nothing."""
-    return ((recurring.weekday(days) < recurring.SATURDAY) & ~is_holiday(days, holidays)) - 5 / 7
+    is_working = (recurring.weekday(days) < recurring.SATURDAY) & ~is_holiday(days, holidays)
+    return np.where(is_working, 2 / 7, -5 / 7)
 
 
 def _holiday(days: Integers, holidays: Holidays | None, kind: int, first: int, last: int) -> Floats:

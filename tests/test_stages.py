@@ -1,0 +1,124 @@
+"""The forecaster's stages alone, and its quantiles on daily and finer rows."""
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+from tables import autoregressive, noisy
+
+import varxl
+from varxl import Forecaster
+from varxl._data import robust
+from varxl._driver.rolling import FitLog
+from varxl._forecaster.stages.designs import fit_moments
+from varxl._forecaster.stages.regression.group_lasso import ByTerm, group_lasso
+from varxl._forecaster.stages.regression.moments import Blocks, robust_moments
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.3, 1])
+def test_exponential_smoothing(rate):
+    values = np.random.default_rng(0).standard_normal((300, 3))
+    np.testing.assert_allclose(
+        robust.discounted_sums(values, 1 - rate), lfilter([1], [1, rate - 1], values, axis=0)
+    )
+    values[:5, 0] = values[100:120, 1] = np.nan
+    expected = pd.DataFrame(values).ewm(alpha=rate).mean().fillna(0)
+    np.testing.assert_allclose(robust.moving_mean(values, rate), expected)
+
+
+def test_a_fit_on_moments_is_the_group_lasso_on_the_rows():
+    rng, term_of = np.random.default_rng(0), np.array([0, 0, 0, 1, 2, 2])
+    x, weights = rng.standard_normal((50, 6)), rng.uniform(5, 40, (2, 3))
+    y = x[:, :2] + rng.standard_normal((50, 2))
+    coef = cp.Variable((2, 6))
+    paid = sum(weights[i, g] * cp.norm(coef[i, term_of == g]) for i in range(2) for g in range(3))
+    cp.Problem(cp.Minimize(cp.sum_squares(y - x @ coef.T) / 2 + paid)).solve()
+    found = fit_moments(x.T @ x, y.T @ x, ByTerm(term_of, weights), 1.0, FitLog(), 1e-10)
+    np.testing.assert_allclose(found, coef.value, atol=1e-4)
+    assert (found == 0).any()
+
+
+@pytest.mark.parametrize("slope", [0, 0.9])
+def test_idle_terms_seldom_pass_and_a_real_one_is_hardly_shrunk(slope):
+    rng, term_of = np.random.default_rng(0), np.array([0, 1, 2, 2, 2, 3, 3, 3, 3, 3, 3])
+    x = autoregressive(rng, (1120, 11), slope)
+    y = x[:, :1] + autoregressive(rng, (1120, 200), slope)
+    y[rng.random(y.shape) < 0.005] = -9999
+    moments = robust_moments(x, y, np.ones(1120), Blocks(28, 28, 1))
+    coef = group_lasso(*moments[:3], term_of, FitLog()) * moments.unit[:, None]
+    assert coef[:, 0].mean() == pytest.approx(1, abs=0.05)
+    assert (coef[:, [1, 2, 5]] != 0).mean(axis=0).max() < 0.05
+
+
+def coverage(table, steps, level, groups=None):
+    result = Forecaster().forecast_interval(table[:-steps], steps=steps, level=level)
+    sides = [table[-steps:] < result.lower, table[-steps:] > result.upper]
+    return np.array([side.mean(axis=1).groupby(groups or (lambda _: 0)).mean() for side in sides])
+
+
+@pytest.mark.parametrize(
+    ("freq", "rows", "steps"),
+    [("D", 120, 28), ("D", 900, 120), ("2h", 700, 168), ("30min", 700, 48)],
+)
+@pytest.mark.parametrize("slope", [0.5, 1])
+def test_intervals_cover_on_daily_and_finer_rows(freq, rows, steps, slope):
+    dates = pd.date_range("2020", periods=rows + steps, freq=freq)
+    values = autoregressive(np.random.default_rng(0), (len(dates), 50), slope) - 300
+    table = pd.DataFrame(
+        values + np.sin(dates.hour / 4 + dates.day_of_week).to_numpy()[:, None], dates
+    )
+    assert 0.1 < coverage(table, steps, 0.8).sum() < 0.29
+
+
+@pytest.mark.parametrize(("freq", "rows"), [("h", 1000), ("MS", 300)])
+def test_quantiles_are_skewed_where_the_errors_are(freq, rows):
+    values = np.random.default_rng(0).exponential(size=(rows, 10)) - 5
+    table = pd.DataFrame(values, pd.date_range("1990", periods=rows, freq=freq))
+    result = Forecaster().forecast_interval(table, steps=12, level=0.8)
+    found = [each.to_numpy().mean() + 5 for each in (result.lower, result.forecast, result.upper)]
+    np.testing.assert_allclose(found, -np.log([0.9, 0.5, 0.1]), atol=0.2)
+
+
+def test_the_size_follows_the_time_of_day_and_the_level():
+    times = pd.date_range("2023-01-02", periods=2016, freq="h")
+    noise = np.random.default_rng(0).standard_normal((2016, 4))
+    by_time = pd.DataFrame(noise * np.where(times.hour < 12, 1, 4)[:, None], times)
+    by_level = pd.DataFrame(
+        (1 + 0.1 * noise) * np.where(times.day_of_week == 0, 10, 40)[:, None], times
+    )
+    for table, calm in ((by_time, slice(12)), (by_level, slice(24))):
+        result = Forecaster(logs=False).forecast_interval(table, steps=48, level=0.8)
+        half = (result.upper - result.lower).mean(axis=1).to_numpy() / (2 * 1.282)
+        assert half[calm].mean() == pytest.approx(1, rel=0.2)
+        assert half[-12:].mean() == pytest.approx(4, rel=0.2)
+
+
+def test_a_backtest_on_daily_rows_does_not_look_ahead():
+    days = pd.date_range("2022-01-01", periods=90)
+    y = noisy(1 + days.day_of_week / 7, days)[0]
+    tests = [
+        varxl.backtest(Forecaster(), each, t2=86) for each in (y, y.mul([1] * 88 + [9] * 2, 0))
+    ]
+    pd.testing.assert_frame_equal(tests[0].upper[:3], tests[1].upper[:3])
+    assert not tests[0].upper[3:].equals(tests[1].upper[3:])
+
+
+@pytest.mark.parametrize("freq", ["W", "D", "h"])
+def test_a_young_series_is_forecast_further_than_it_is_long(freq):
+    values = np.random.default_rng(0).standard_normal((50, 30)).cumsum(axis=0) - 100
+    table = pd.DataFrame(values, pd.date_range("2023", periods=50, freq=freq))
+    with pytest.warns(varxl.DataWarning, match="fewer values than the 40 steps"):
+        assert coverage(table, 40, 0.9).sum() < 0.12
+
+
+def test_old_rows_of_a_long_table_are_left_out_but_still_filled(monkeypatch):
+    monkeypatch.setattr("varxl._forecaster.partition._USUAL_ROWS", 900)
+    times = pd.date_range("2023-01-01", periods=2024, freq="h")
+    x = pd.Series(np.random.default_rng(0).standard_normal(2024), times, name="x")
+    y, truth = noisy(np.exp(np.sin(times.hour / 4) + 0.2 * x), times, 0.01)
+    y.iloc[100:110, 0] = np.nan
+    fit = Forecaster().fit(y[:2000], x)
+    assert f"{times[1100]} to" in fit.summary()
+    np.testing.assert_allclose(fit.filled, truth[:2000], rtol=0.06)
+    np.testing.assert_allclose(fit.update(y[:2010]).forecast(14), truth[2010:], rtol=0.04)
