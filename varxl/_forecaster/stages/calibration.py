@@ -92,6 +92,9 @@ def fit_calibration(
         bands = fit_bands(shocks[-_RECENT_SHOCKS:, None], len(values), period, 1, shocks)[0]
         bands, effect = with_sizes(bands, errors), None
         shape = empirical_shape(errors / validated.sizes, adjusted.origins)
+        # The direct fits are of the median already.
+        iterated = ensemble.mixed(np.ones_like(errors[0]), np.zeros_like(errors[0]))
+        shape = replace(shape, median=shape.median * iterated[shape.starts])
     # The first origins had poor weights, so even a series that is now fitted exactly had errors.
     lately = robust.robust_scale(shocks[adjusted.origins.rows[0] :])
     inexact = np.minimum(_EXACT * lately / np.maximum(bands.size[0], TINY), 1)

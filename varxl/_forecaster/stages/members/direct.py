@@ -19,9 +19,8 @@ from varxl._forecaster.stages.validation import Adjusted, stretch_edges, stretch
 from varxl._forecaster.time_scales import TimeScales
 
 _FEWEST_ROWS, _FEWEST_DAILY_ROWS = 20, 56  # for some to be left after the validated ones
-_CELLS = 40_000  # pairs times series in a stretch; more take time, and change no score
-_FEWEST_PAIRS, _MOST_PAIRS, _PAIRS_PER_ROW = 400, 6000, 4
-_RECENCY = 1.5  # the power of a uniform age, so that a third of the pairs are in the last fifth
+_CELLS = 40_000  # pairs times series in a stretch, which bounds the time
+_FEWEST_PAIRS, _MOST_PAIRS, _PAIRS_PER_ROW = 400, 14_000, 4
 _STEPS_CHECKED = 12  # of a stretch at each origin, since neighbouring steps err alike
 
 
@@ -122,7 +121,7 @@ def _draw_pairs(
     """Origins to fit on, and a step of the stretch for each; in the order of their targets."""
     count = min(max(_CELLS // k, _FEWEST_PAIRS), _MOST_PAIRS, _PAIRS_PER_ROW * rows)
     earliest = min(2 * round(scales.week or 4), rows // 4)  # by then the means have settled
-    ahead, ages = rng.integers(first, stop, count), rng.random(count) ** _RECENCY
+    ahead, ages = rng.integers(first, stop, count), rng.random(count)
     origins = rows - 1 - ahead - (ages * (rows - stop - earliest)).astype(np.intp)
     # Half are moved to the time of day of the last row, as those forecasts are most like the next.
     origins = (origins - (origins - rows) % max(scales.day, 1) * (rng.random(count) < 0.5)).clip(1)

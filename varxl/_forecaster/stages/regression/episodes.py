@@ -5,8 +5,8 @@ from scipy.ndimage import label, median_filter
 
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
-from varxl._forecaster.stages.transform import TINY
 from varxl._forecaster.stages.regression.seasons import FEWEST_CYCLES
+from varxl._forecaster.stages.transform import TINY
 from varxl._forecaster.time_scales import TimeScales
 
 _FAR, _STILL_FAR = 9.0, 3.0  # mean absolute deviations: where an episode is seen, and where it ends
@@ -17,7 +17,9 @@ _SHARE_OF_SEASON = 0.5  # a peak that is this much off its usual height is still
 
 def find_episodes(values: Floats, scales: TimeScales) -> tuple[Integers, Floats]:
     """The (n, 3) series, first row and stop of each; and the (T, k) values with gaps there."""
-    period = max((each for each in scales.counted_periods if FEWEST_CYCLES * each <= len(values)), default=0)
+    period = max(
+        (each for each in scales.counted_periods if FEWEST_CYCLES * each <= len(values)), default=0
+    )
     if not (period or scales.day):
         return np.empty((0, 3), np.intp), values
     day = 1 if period else scales.day
@@ -43,8 +45,9 @@ def _is_episode(values: Floats, period: float, window: int) -> Booleans:
     phases = (np.arange(len(values)) % period).astype(np.intp)
     cycles = (np.arange(len(values)) // period).astype(np.intp)
     season = np.zeros_like(values)
-    for _ in range(2):
-        level = _running_median(robust.interpolated(values - season), window)
+    # The first level is stiffer, since a long season would bend it at both ends.
+    for span in (3 * window, window) if cycles[-1] else (window,):
+        level = _running_median(robust.interpolated(values - season), span)
         if cycles[-1] < 1:
             break
         grid = np.full((cycles[-1] + 1, phases.max() + 1, values.shape[1]), np.nan)
