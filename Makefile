@@ -9,7 +9,7 @@ export VARXL_DATA
 endif
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint docs bench adelie paper league inference clean
+.PHONY: demo test lint docs bench adelie paper league tasks inference clean
 
 demo: .venv/has-demo
 	$(BIN)/varxl demo
@@ -41,6 +41,9 @@ paper: .venv/has-compare
 
 league: .venv/has-demo
 	$(BIN)/python replication/forecaster.py $(PARTS)
+
+tasks: .venv/has-demo
+	$(BIN)/python replication/tasks.py $(PARTS)
 
 inference: .venv/has-compare
 	$(BIN)/python replication/inference.py $(PARTS)

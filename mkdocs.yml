@@ -20,6 +20,7 @@ nav:
   - Home: index.md
   - Forecast a file:
       - Forecasting a table: forecasting.md
+      - Dates, holidays and x: dates.md
       - Files and the command line: files.md
       - Saved fits: saving.md
   - Nowcast and try a scenario:

@@ -12,9 +12,9 @@ import pandas as pd
 from run import run_parts, show
 
 import varxl
-from varxl._forecaster import candidates, paths, training, views
+from varxl._forecaster import training
+from varxl._forecaster.stages import calibration, error_shape
 from varxl._models import auto
-from varxl._results import bands
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "asv_bench"))
 from benchmarks import league
@@ -41,50 +41,18 @@ def scores():
     show("The league, relative to ETS", table.map("{:.3f}".format))
 
 
-def _unweighted(rest, known, limit):
-    return np.ones(len(rest)), known * 1.0
-
-
-def _unclipped(view, seen):
-    return seen.rest
-
-
-def _equal(paths, actual, steps, sharpness, prior=1.0):
-    return candidates.combine(paths, actual, steps, 0, prior)
-
-
-_PAIR = ("minnesota_ridge", "basic")
 _VARIANTS = {
     "as it is": ({}, []),
-    "no clipping or row weights": (
-        {},
-        [(candidates, "weigh", _unweighted), (views.Detrending, "clipped", _unclipped)],
-    ),
-    "only the view about the mean": ({}, [(training, "TRENDS", {"mean": views.TRENDS["mean"]})]),
     "no seasons": ({"season": False}, []),
-    "no logs or roots": ({"logs": False}, []),
-    "views not weighed by validation": ({}, [(training, "combine", _equal)]),
-    "no other series": (
-        {"penalties": "basic"},
-        [(paths, "_SHARES", np.array([1e3]))],
+    "no direct fits": ({}, [(training, "suits_direct_fits", lambda *_: False)]),
+    "no skewness or level effect": (
+        {},
+        [
+            (error_shape, "_skewness", lambda errors: np.zeros(errors.shape[1])),
+            (calibration, "_LEVEL_PRIOR", np.inf),
+        ],
     ),
-    "no recent volatility": ({}, [(bands, "trust_in", lambda *_: 0.0)]),
-    "no seasonal volatility": ({}, [(bands, "find_cycle", lambda *_: None)]),
-    **{
-        f"penalties={name!r}": ({"penalties": name}, [])
-        for name in (
-            "minnesota_ridge",
-            "basic",
-            "own_other",
-            "lag",
-            "sparse_own_other",
-            "hlag_own_other",
-        )
-    },
-    **{
-        f"a ridge, a lasso and {name}": ({"penalties": (*_PAIR, name)}, [])
-        for name in ("own_other", "lag")
-    },
+    **{f"penalties={name!r}": ({"penalties": name}, []) for name in ("own_other", "lag")},
 }
 
 

@@ -58,6 +58,17 @@ def noisy(mean, index, spread=0.04):
     return truth * np.random.default_rng(len(index)).lognormal(0, spread, truth.shape), truth
 
 
+def office():
+    """Visits at three times of each working day, with a year, a closure and a yearly rush."""
+    rng, times = np.random.default_rng(0), pd.date_range("2021-01-04", "2023-04-12", freq="4h")
+    times = times[(times.day_of_week < 5) & times.hour.isin([8, 12, 16])]
+    x = pd.DataFrame({"heat": rng.uniform(0, 2, len(times))}, times)
+    x["shut"] = times.day_of_year % 61 == 0
+    mean = 3 + np.cos(times.day_of_year / 58) + times.hour / 8 + (x["heat"] - 1) ** 2
+    rush = 1 + ((times.month == 2) & (times.day == 17))
+    return noisy(mean * rush * ~x["shut"], times)[0], x
+
+
 def over_truth(mean, index, steps, x=None, spread=0.04, **settings):
     """The forecasts of the last rows of `noisy` series over their means; and the fit."""
     y, truth = noisy(mean, index, spread)

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from tables import quarters_and_months
+from tables import noisy, quarters_and_months
 
 import varxl
 from varxl._cli.main import main
@@ -261,3 +261,45 @@ def test_explain_writes_the_network_and_the_connectedness(run, y, x):
     status, out, _ = run("explain", "data.csv", "--fdr", 0, "--penalty", "basic")
     assert status == 0
     assert out.startswith("none\n\nTotal connectedness")
+
+
+@pytest.mark.parametrize(
+    ("option", "content"),
+    [
+        ("US", ""),
+        ("2022-07-04, 2023-07-04", ""),
+        ("days.csv", "date,name\n2022-07-04,Fourth\n2022-12-26,Boxing\n2023-07-04,Fourth\n"),
+        ("days.csv", "\ufeffFourth;2022-07-04\r\n\r\nFourth;2023-07-04\r\n"),
+        ("days.csv", "2022-07-04\n2023-07-04"),
+    ],
+)
+def test_holidays_and_x_known_ahead(run, tmp_path, option, content):
+    days = pd.date_range("2022-06-01", "2023-07-10")
+    heat = pd.Series(np.random.default_rng(0).uniform(1, 1.1, len(days)), days, name="heat")
+    y, truth = noisy(heat * np.where((days.month == 7) & (days.day == 4), 0.5, 1), days, 0.01)
+    y.join(heat).to_csv("shop.csv", index_label="date")
+    (tmp_path / "days.csv").write_text(content, encoding="utf-8")
+    options = ["--known", "heat", "--end", "2023-07-02", "--holidays", option, "-o", "-"]
+    status, out, _ = run("forecast", "shop.csv", *options)
+    ratio = read(out)["forecast"].unstack().to_numpy() / truth["2023-07-03":"2023-07-06"]
+    assert status == 0
+    np.testing.assert_allclose(ratio.drop("2023-07-04"), 1, atol=0.015)
+    np.testing.assert_allclose(ratio.loc["2023-07-04"], 1, atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--holidays", "XY"], "no holidays for the code 'XY'"),
+        (["--holidays", "none.csv"], "does not exist"),
+        (["--holidays", "days.txt"], "line 2 of days.txt must have one date"),
+        (["--holidays", "US", "--penalty", "basic"], "for the default model alone"),
+        (["--known", "oil", "-y", "oil"], "both --y and --known"),
+        (["--known", "oill"], "Did you mean 'oil'"),
+    ],
+)
+def test_bad_holidays_and_known_series(run, tmp_path, options, words):
+    (tmp_path / "days.txt").write_text("2024-01-01\n25/12/2024\n")
+    status, _, err = run("forecast", "data.csv", *options)
+    assert status != 0
+    assert words in err

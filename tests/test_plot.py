@@ -107,3 +107,11 @@ def test_diagnostics(fit, y):
     ax = plot.diagnostics(result)
     np.testing.assert_allclose(ax.collections[0].get_offsets()[:, 0], result.pvalues.iloc[:, 0])
     assert ax.texts[2].get_text() == NAMES[0]
+
+
+@pytest.mark.parametrize("series", ["gdp", None])
+def test_the_fan_has_a_legend(y, series):
+    axes = np.ravel(varxl.plot.forecast(varxl.Forecaster().fit(y), series=series))
+    legend = axes[0].get_legend() or axes[0].figure.legends[0]
+    bands = [f"{level}% interval" for level in (90, 70, 50)]
+    assert [text.get_text() for text in legend.get_texts()] == ["history", "forecast", *bands]

@@ -1,6 +1,7 @@
 """Fits on disk."""
 
 import datetime
+import inspect
 import io
 import json
 import os
@@ -13,10 +14,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from tables import economy, quarters_and_months, ragged
+from tables import economy, office, quarters_and_months, ragged
 
 import varxl
 from varxl import VARXL, Forecaster
+from varxl._archive import format2
+from varxl._archive.codec import Binding, Encoder, decode
+from varxl._forecaster.stored import RECORDS
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -85,6 +89,43 @@ def test_a_forecaster_comes_back_exactly(path):
     pd.testing.assert_frame_equal(again.sample(2, n_draws=5), fit.sample(2, n_draws=5))
     pd.testing.assert_frame_equal(again.update(table).news(), fit.update(table).news())
     assert again.summary() == fit.summary()
+
+
+def test_every_stage_comes_back_exactly(path):
+    y, x = office()
+    fit = Forecaster(holidays="US").fit(y[:-6], x)
+    fit.save(path)
+    again = varxl.load(path)
+    assert_same(again.forecast_interval(40), fit.forecast_interval(40))
+    assert_same(again.update(y).forecast_interval(3), fit.update(y).forecast_interval(3))
+    assert again.summary() == fit.summary()
+    with zipfile.ZipFile(path) as archive:
+        text = archive.read("fit.json").decode()
+    saved = set(re.findall(r'"record": \["([a-z ]+)"', text))
+    assert saved > {"schedule", "closure", "term", "recurring dates", "annual season", "holidays"}
+
+
+def test_each_record_of_the_format_has_a_class_with_its_fields():
+    assert set(RECORDS) == set(format2.RECORDS)
+    for name, holder in RECORDS.items():
+        assert set(inspect.signature(holder).parameters) == set(format2.RECORDS[name])
+
+
+def test_a_field_can_be_renamed_without_changing_the_file():
+    @dataclass
+    class Renamed:
+        stride: int
+
+    records = {"counts": Binding(Renamed, {"step": "stride"})}
+    tree = Encoder(records)(Renamed(3))
+    assert tree == {"record": ["counts", {"step": 3}]}
+    assert decode(tree, [], records) == Renamed(3)
+
+
+@pytest.mark.parametrize("file", sorted(SAVED.glob("forecaster*-1.varxl")), ids=lambda f: f.name)
+def test_an_old_file_can_be_saved_anew(file, path):
+    varxl.load(file).save(path)
+    assert_same(varxl.load(path).forecast_interval(5), varxl.load(file).forecast_interval(5))
 
 
 @pytest.mark.parametrize("model", [VARXL(1, lam=1), Forecaster()], ids=["varxl", "forecaster"])

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
-from tables import autoregressive, noisy
+from tables import autoregressive, economy, noisy
 
 import varxl
 from varxl import Forecaster
@@ -122,3 +122,25 @@ def test_old_rows_of_a_long_table_are_left_out_but_still_filled(monkeypatch):
     assert f"{times[1100]} to" in fit.summary()
     np.testing.assert_allclose(fit.filled, truth[:2000], rtol=0.06)
     np.testing.assert_allclose(fit.update(y[:2010]).forecast(14), truth[2010:], rtol=0.04)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_any_daily_or_finer_table_gives_ordered_finite_bounds(seed):
+    rng = np.random.default_rng(seed)
+    rows, freq = int(rng.choice([9, 30, 60, 200, 420])), rng.choice(["D", "B", "h", "7h", "20min"])
+    dates = pd.date_range("2021-03-20", periods=rows + 5, freq=freq, tz=rng.choice([None, "CET"]))
+    table = economy(rows + 5, seed).set_axis(dates).assign(flat=4.0, zero=0.0, huge=1e300)
+    table["step"], table["late"] = np.arange(rows + 5) > 6, table["gap"][rows - 4 :]
+    table["rare"] = (rng.random(rows + 5) < 0.03) * 1e6
+    holes = (rng.random(table.shape) < rng.choice([0, 0.1, 0.3])) & (table.columns != "late")
+    table = table.astype(float).mask(holes).iloc[:, rng.permutation(10)]
+    k, m = rng.integers(2, 7), rng.integers(0, 4)
+    fit = Forecaster(holidays=rng.choice([None, "FR"])).fit(
+        table.iloc[:rows, :k], table.iloc[:, k : k + m]
+    )
+    result = fit.forecast_interval(12, level=rng.choice([0.5, 0.9, 0.999]))
+    assert np.isfinite(result.upper - result.lower).all(axis=None)
+    assert ((result.lower <= result.forecast) & (result.forecast <= result.upper)).all(axis=None)
+    assert np.isfinite(fit.sample(3, n_draws=4)).all(axis=None)
+    assert fit.filled.count().sum() >= table.iloc[:rows, :k].count().sum()
+    assert "did NOT converge" not in fit.summary()

@@ -1,5 +1,6 @@
 """The values of --holidays: codes, dates, and files of dates."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -33,6 +34,8 @@ def _read(path: Path) -> dict[str, list[str]]:
     rows, delimiter = text_rows(read_bytes(path), None, [])
     found: dict[str, list[str]] = {}
     for number, row in rows:
+        if len(row) == 1:  # a few lines may not show their delimiter
+            row = [cell.strip() for cell in re.split("[,;|]", row[0])]
         dates = [cell for cell in row if is_date(cell)]
         names = [cell for cell in row if any(map(str.isalpha, cell)) and cell not in dates]
         is_header = not found and not any(map(str.isdigit, "".join(row)))

@@ -177,7 +177,9 @@ def _blocks(rows: int, scales: TimeScales) -> Blocks:
     day = max(scales.day, 1)
     week = day * round(scales.week / day) if scales.day else _LEVEL_ROWS // _LEVEL_WEEKS
     level = _LEVEL_WEEKS * week
-    cluster = next((each for each in (level, week) if rows >= _FEWEST_CLUSTERS * each), day)
+    # Errors last about a week within days, and up to a month on coarser rows.
+    lengths = (week,) if day > 1 else (level, week)
+    cluster = next((each for each in lengths if rows >= _FEWEST_CLUSTERS * each), day)
     return Blocks(level, cluster, day)
 
 

@@ -1,7 +1,7 @@
 """The adaptive group lasso, with a group for each term in each equation.
 
 A group's weight is its noise over its size. The first round takes each term to be as large as its
-noise, and the second uses the sizes that the first found. So the data set λ, with no validation.
+noise, and later ones use the sizes just found. So the data set λ, and nothing is validated.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,8 @@ from varxl._forecaster.stages.regression.moments import RIDGE
 from varxl._penalties.grouping import Grouping
 from varxl._penalties.penalty import Penalty
 
-_ROUNDS = 2
+_ROUNDS = 3
+_FLOOR = 2e-5  # on a ridge and on the weights, so that an exact fit on collinear terms converges
 _EXTRA_COLUMNS = 2  # charged to each group, so that noise passes in about one of a hundred
 _TOLERANCE = 1e-8  # a strong season is most of the objective, and the weak terms matter too
 
@@ -76,7 +77,8 @@ def _solve(gram: Floats, cross: Floats, term_of: Integers, weights: Floats, log:
     widths = np.bincount(term_of)
     scale = np.sqrt(by_term(np.diag(gram), term_of) / widths)
     gram, cross = gram / np.outer(scale[term_of], scale[term_of]), cross / scale[term_of]
-    size = np.sqrt((pilot_fit(gram, cross) * cross).sum(axis=1, keepdims=True)) + 1e-12
+    gram = gram + _FLOOR * np.eye(len(gram))
+    size = np.sqrt((np.linalg.solve(gram, cross.T).T * cross).sum(axis=1, keepdims=True)) + 1e-6
     # No score exceeds the root of its group's width, so a weight above that already means zero.
-    penalty = ByTerm(term_of, np.minimum(weights / scale / size, 2 * np.sqrt(widths)))
+    penalty = ByTerm(term_of, (weights / scale / size).clip(_FLOOR, 2 * np.sqrt(widths)))
     return fit_moments(gram, cross / size, penalty, 1.0, log, _TOLERANCE) * size / scale[term_of]

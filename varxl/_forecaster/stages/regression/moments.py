@@ -16,7 +16,7 @@ from varxl._forecaster.stages.transform import TINY
 
 RIDGE = 1e-3  # of each column's sum of squares, in the pilot fit, whose terms may be collinear
 _ROUNDS = 3
-_HUBER, _OUTLIER = 2.5, 8.0  # in mean absolute residuals: where one is clipped, and where dropped
+_HUBER, _OUTLIER = 3.5, 8.0  # in mean absolute residuals: where one is clipped, and where dropped
 _ABSURD = 20  # times the range of nearly all values; a code such as −9999 lies beyond
 _PRIOR_CLUSTERS = 3  # the weight of independent days in the variance of a score
 
