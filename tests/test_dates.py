@@ -162,6 +162,12 @@ def test_holidays_move_the_forecast_and_so_do_their_eves(given):
     assert hash(fit.model) == hash(Forecaster(holidays=given))
 
 
+def test_one_lost_day_does_not_set_a_holidays_effect():
+    days = pd.date_range("2019-01-01", "2024-01-10")
+    ratio, _ = over_truth(np.where(days == "2023-01-03", 0.02, 1), days, 14, holidays="US")
+    np.testing.assert_allclose(ratio, 1, atol=0.06)
+
+
 def test_a_holiday_has_its_own_hours():
     times = pd.date_range("2022-09-01", "2023-07-04 23:00", freq="2h")
     off = times.normalize().isin(pd.DatetimeIndex(list(holidays.US(years=[2022, 2023]))))

@@ -36,7 +36,13 @@ def summarize(model: object, state: FittedTable) -> str:
             texts.append(
                 f"In x, each {'acting ' * bool(targets)}{how}: {listing(names[targets:])}."
             )
-        lines += ["", *(textwrap.fill(text, _WIDTH, subsequent_indent="    ") for text in texts)]
+        lines += [
+            "",
+            *(
+                textwrap.fill(text, _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+                for text in texts
+            ),
+        ]
     return "\n".join(lines)
 
 

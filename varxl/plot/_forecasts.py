@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHADE = 0.16  # the opacity of each band
-_MOST_MARKS = 40  # steps; more would blot out the line
+_MOST_MARKS = 24  # steps; more would blot out the line
 
 
 def forecast(
@@ -112,7 +112,7 @@ def _legend(panels: Any, levels: list[float], is_own: bool) -> None:
             color="C0", alpha=1 - (1 - _SHADE) ** depth, linewidth=0
         )
     style = {"handles": [*entries.values()], "labels": [*entries], "fontsize": 8}
-    if is_own and len(panels) > 1:
+    if is_own:
         panels[0].figure.legend(
             loc="outside lower center", ncols=len(entries), frameon=False, **style
         )

@@ -22,7 +22,8 @@ _KNOTS = (0.01, 0.15, 0.33, 0.5, 0.67, 0.85, 0.99)  # quantiles of x
 _MOST_COLUMNS = 600
 _LEVEL_WEEKS, _LEVEL_ROWS = 4, 12  # of a block with one line for its level: dated finely, or not
 _FEWEST_CLUSTERS = 12
-_HALF_LIFE = 365  # days, after which a row counts half
+# Days after which a row counts half. On daily rows, last year's holiday must not outvote the rest.
+_HALF_LIFE_WITHIN_DAYS, _HALF_LIFE = 365, 1000
 _SPAN_RATIO = 1.25  # series whose lengths differ by less share one design
 _LEAST_KNOWN = 0.6  # of that design's rows; a series with fewer needs its own
 _LONGEST_CENTRED_SEASON = 13
@@ -119,7 +120,8 @@ def fit_additive(
     term_of, blocks = np.arange(len(first)).repeat(widths), _blocks(rows, scales)
     groups = _sharing_a_design(y, acts_on)
     check_memory(8 * len(term_of) * (4 * rows + len(groups) * len(term_of)), "Use fewer series.")
-    weights = 0.5 ** (np.arange(rows)[::-1] / (_HALF_LIFE * (scales.day or np.inf)))
+    half_life = _HALF_LIFE_WITHIN_DAYS if scales.day > 1 else _HALF_LIFE
+    weights = 0.5 ** (np.arange(rows)[::-1] / (half_life * (scales.day or np.inf)))
 
     parts = []
     for group in groups:

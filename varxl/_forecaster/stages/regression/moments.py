@@ -15,8 +15,9 @@ from varxl._data import robust
 from varxl._forecaster.stages.transform import TINY
 
 RIDGE = 1e-3  # of each column's sum of squares, in the pilot fit, whose terms may be collinear
-_ROUNDS = 3
-_HUBER, _OUTLIER = 3.5, 8.0  # in mean absolute residuals: where one is clipped, and where dropped
+# In mean absolute residuals. Huber's limit falls from round to round, so that a term with few rows
+# can leave the mean for the median before the last rounds drop the outliers.
+_LIMITS, _OUTLIER = (56, 28, 14, 7, 3.5, 3.5, 3.5), 8.0
 _ABSURD = 20  # times the range of nearly all values; a code such as −9999 lies beyond
 _PRIOR_CLUSTERS = 3  # the weight of independent days in the variance of a score
 
@@ -64,14 +65,17 @@ def robust_moments(design: Floats, targets: Floats, weights: Floats, blocks: Blo
     level = _level(np.nan_to_num(y), ~np.isnan(y), blocks.level)
     floor = np.maximum(RIDGE * robust.robust_scale(y - level), TINY)
     coef = cho_solve(factor, x.T @ (np.nan_to_num(y - level) * root))
-    for done in range(_ROUNDS + 1):
+    for done, limit in enumerate(_LIMITS, 1):
         residuals = y - x @ coef / np.where(present, root, 1) - level
         unit = np.maximum(robust.robust_scale(residuals), floor)
-        kept = np.abs(residuals) < _OUTLIER * unit
-        residuals = np.where(kept, residuals.clip(-_HUBER * unit, _HUBER * unit), 0)
+        sizes, is_last = np.abs(residuals) / unit, done == len(_LIMITS)
+        if limit > _LIMITS[-1] and not (sizes > limit).any():
+            continue
+        kept = sizes < (_OUTLIER if limit == _LIMITS[-1] else np.inf)
+        residuals = np.where(kept, residuals.clip(-limit * unit, limit * unit), 0)
         shift = _level(residuals, kept, blocks.level)
         level, residuals = level + shift, (residuals - shift) * kept
-        if done < _ROUNDS:
+        if not is_last:
             coef += cho_solve(factor, x.T @ (residuals * root))
 
     spent = len(gram) - ridge @ np.diag(cho_solve(factor, np.eye(len(gram))))

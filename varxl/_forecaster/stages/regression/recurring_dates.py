@@ -81,5 +81,7 @@ def _garrote(daily: Floats, keys: Integers, count: int, threshold: float) -> Flo
     usual = (1.25 * robust.robust_scale(daily)) ** 2
     variance = np.maximum(between * times / np.maximum(times - 1, 1), usual)
     evidence = means**2 * times / np.maximum(variance, 1e-300) * (times >= _FEWEST_YEARS)
-    # The garrote shrinks for noise, and the threshold guards against the many keys.
-    return means * (1 - _GARROTE / np.maximum(evidence, _GARROTE)) * (evidence > threshold)
+    # The garrote shrinks for noise, and the threshold guards against the many keys. Two or three
+    # years can agree by chance where errors have heavy tails, so they must show more.
+    bar = threshold * (1 + 2 / np.maximum(times - 1, 1) ** 2)
+    return means * (1 - _GARROTE / np.maximum(evidence, _GARROTE)) * (evidence > bar)
