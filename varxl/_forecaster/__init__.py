@@ -1,1 +1,1 @@
-"""The automatic forecaster: it prepares each series, fits views of them, and blends those."""
+"""The automatic forecaster: `training` runs the `stages` on each block of a table."""

@@ -22,7 +22,7 @@ from varxl._results.bands import Bands
 from varxl._results.scenarios import naming_contradictions
 from varxl._results.spreads import PredictiveDistribution
 
-_SOURCE_DRAWS = 400
+_SOURCE_DRAWS = 400  # of an x that runs out; they tell a size to within 4%
 _FARTHEST = 200_000  # rows that a source is ever continued by
 
 Scenario = Mapping["FittedBlock", Floats]  # each block's next rows, modelled; NaN is free

@@ -20,7 +20,7 @@ from varxl._forecaster.time_scales import TimeScales
 
 _FEWEST_ROWS, _FEWEST_DAILY_ROWS = 20, 56  # for some to be left after the validated ones
 _CELLS = 40_000  # pairs times series in a stretch, which bounds the time
-_FEWEST_PAIRS, _MOST_PAIRS, _PAIRS_PER_ROW = 400, 14_000, 4
+_FEWEST_PAIRS, _MOST_PAIRS, _PAIRS_PER_ROW = 400, 14_000, 4  # more would repeat each other
 _STEPS_CHECKED = 12  # of a stretch at each origin, since neighbouring steps err alike
 
 

@@ -23,7 +23,7 @@ from varxl._forecaster.time_scales import TimeScales
 from varxl._process.paths import iterate
 
 _MOST_SELECTED = 25  # predictors in an equation
-_MOST_CROSS_LAGS = 4
+_MOST_CROSS_LAGS = 4  # own lags carry the longer memory
 _PREDICTORS = 256  # among many series, older lags of the others add little but time
 
 

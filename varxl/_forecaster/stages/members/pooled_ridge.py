@@ -17,11 +17,11 @@ from varxl._penalties.registry import get_penalty
 
 # In independent pairs: the evidence that the shared slopes are zero, and that a series has those.
 _MEDIAN_PRIORS, _SIZE_PRIORS = (10, 15), (30, 60)
-_ROUNDS = 3
+_ROUNDS = 3  # of reweighting
 _CORE = 0.5  # of the mean absolute error; beyond it, the loss is linear
 _FAR = 8  # predictors larger than so many units count for less, so that a spike has no leverage
 _LARGEST_RATIO = 6.0  # of an error to its predicted size
-_LOG_LIMIT = 12
+_LOG_LIMIT = 12  # so that a size neither vanishes nor overflows
 
 
 class Pairs(NamedTuple):

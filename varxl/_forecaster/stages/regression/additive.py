@@ -19,14 +19,14 @@ from varxl._forecaster.time_scales import TimeScales
 from varxl._memory import check_memory
 
 _KNOTS = (0.01, 0.15, 0.33, 0.5, 0.67, 0.85, 0.99)  # quantiles of x
-_MOST_COLUMNS = 600
+_MOST_COLUMNS = 600  # the time grows as their square
 _LEVEL_WEEKS, _LEVEL_ROWS = 4, 12  # of a block with one line for its level: dated finely, or not
-_FEWEST_CLUSTERS = 12
+_FEWEST_CLUSTERS = 12  # for a clustered variance to be steady
 # Days after which a row counts half. On daily rows, last year's holiday must not outvote the rest.
 _HALF_LIFE_WITHIN_DAYS, _HALF_LIFE = 365, 1000
 _SPAN_RATIO = 1.25  # series whose lengths differ by less share one design
 _LEAST_KNOWN = 0.6  # of that design's rows; a series with fewer needs its own
-_LONGEST_CENTRED_SEASON = 13
+_LONGEST_CENTRED_SEASON = 13  # a longer one is smooth enough for the level to take
 
 
 class Covariates(NamedTuple):

@@ -9,7 +9,7 @@ from varxl._data import recurring
 from varxl._forecaster.stages.dates import RowDates, group_means
 from varxl._forecaster.stages.regression.seasons import Season, fit_seasons
 
-_PARTS = 52
+_PARTS = 52  # about weeks, for which the indices' smoothing was made
 _HONEST_PARTS = 26  # the last ones get their index from earlier years alone, as the future will
 
 

@@ -16,7 +16,7 @@ _SMOOTH = (1, 2)  # harmonics of the day: enough for a night, a morning and an e
 _OCTAVES = ((1, 2), (3, 6), (7, 12), (13, 24), (25, 48))  # each sharper band is shrunk apart
 _FEWEST_DAYS = {"day": 2, "week": 12, "month": 90, "year": 365}  # for a cycle to have come back
 _AROUND = 3  # days on each side of a holiday
-_PAY_DAYS = (5, 10, 15, 20, 25)
+_PAY_DAYS = (5, 10, 15, 20, 25)  # the round days on which wages are commonly paid
 _EASTER_RUN_UP = 8  # days that a monthly or quarterly row counts before a feast, as in X-13
 
 

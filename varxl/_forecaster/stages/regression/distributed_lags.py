@@ -18,8 +18,8 @@ from varxl._forecaster.stages.transform import TINY
 from varxl._forecaster.stages.validation import Origins, following
 
 _AR_COEFS = np.array([0, 0.5, 0.8, 1])  # series whose errors are alike share one regression
-_PERSISTENT = 0.9
-_MOST_LAGS = 4
+_PERSISTENT = 0.9  # an autocorrelation above which an x is taken for a level
+_MOST_LAGS = 4  # a year of quarters
 _LEAST_SEEN = 0.1  # of a regressor's deviation, in the rows that y has
 _LONGEST_SEASON = 60  # the phases of a longer one are too many to give a mean each
 

@@ -11,7 +11,7 @@ from varxl._forecaster.time_scales import TimeScales
 
 _FAR, _STILL_FAR = 9.0, 3.0  # mean absolute deviations: where an episode is seen, and where it ends
 _LEVEL_WEEKS = 26  # the median of so many is not moved by an episode of two months
-_LEAST_WINDOW = 9
+_LEAST_WINDOW = 9  # rows, so that an episode of a few does not move their median
 _SHARE_OF_SEASON = 0.5  # a peak that is this much off its usual height is still the usual peak
 
 

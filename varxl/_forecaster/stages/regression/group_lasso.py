@@ -16,7 +16,7 @@ from varxl._forecaster.stages.regression.moments import RIDGE
 from varxl._penalties.grouping import Grouping
 from varxl._penalties.penalty import Penalty
 
-_ROUNDS = 3
+_ROUNDS = 3  # each takes back some of the shrinkage of the terms that stay
 _FLOOR = 2e-5  # on a ridge and on the weights, so that an exact fit on collinear terms converges
 _EXTRA_COLUMNS = 2  # charged to each group, so that noise passes in about one of a hundred
 _TOLERANCE = 1e-8  # a strong season is most of the objective, and the weak terms matter too

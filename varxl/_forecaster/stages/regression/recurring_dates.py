@@ -13,11 +13,11 @@ from varxl._forecaster.stages.regression.pooling import shrunk_loadings
 from varxl._forecaster.stages.transform import TINY
 
 _BASELINE_DAYS = 29  # a day stands out from the median of these, which a feast's week does not move
-_FEWEST_YEARS = 2
+_FEWEST_YEARS = 2  # one cannot tell a date from a one-off
 _GARROTE = 3.0  # the squared t ratio at which an effect would be shrunk to nothing
 # The squared t ratio that an effect must pass. Chance passes for about one key in a hundred.
 _THRESHOLD = {"fixed date": 6.0, "Easter": 9.0, "nth weekday": 12.0, "last weekday": 9.0}
-_BEYOND_DOUBT = 60.0
+_BEYOND_DOUBT = 60.0  # a rule that misses one year of five stays far below it
 
 
 @dataclass(frozen=True, eq=False)

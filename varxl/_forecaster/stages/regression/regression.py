@@ -130,9 +130,7 @@ def fit_regression(
 
     seasons, known_then = fit_seasons(ordinary, scales.counted_periods, *origins)
     actual = following(values, origins) - known_then
-    values, ordinary = (
-        each - sum(season.past for season in seasons) for each in (values, ordinary)
-    )
+    values = values - sum(season.past for season in seasons)
     known = ~np.isnan(values)
     # An origin in a gap would start from a line that leans on the rows after it.
     actual[np.broadcast_to(~known[origins.rows - 1, None], actual.shape)] = np.nan

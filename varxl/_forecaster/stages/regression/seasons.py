@@ -15,7 +15,7 @@ _DECAYS = (0.75, 0.95)  # of a cycle's weight, for each cycle that lies between
 _PRIOR_ROWS = 4  # how firmly a series' mix of indices is tied to the panel's
 _LEAST_GAIN = 0.03  # of the variance about the trend
 _EVIDENT = 2  # standard errors
-_RUNS_IN_CYCLE = 8
+_RUNS_IN_CYCLE = 8  # of phases, whose gains count as independent
 _CHANCE = 4  # rows' worth of that variance, which a mix may gain by luck
 _SMOOTH_FROM = 25  # in so long a season, neighbouring phases are alike
 

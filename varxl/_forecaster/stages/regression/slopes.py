@@ -1,4 +1,4 @@
-"""Slopes on many regressors: lassos and ridges, blended by validation."""
+"""Slopes on many regressors: lassos and ridges, averaged by validation."""
 
 from functools import partial
 from typing import NamedTuple
@@ -15,13 +15,13 @@ from varxl._forecaster.stages.designs import static_design
 from varxl._forecaster.stages.transform import TINY
 from varxl._penalties.registry import get_penalty
 
-_FEWEST_ROWS = 8
+_FEWEST_ROWS = 8  # for the first cut to have three
 _CUTS = (0.4, 0.55, 0.7, 0.85, 1)  # shares of the rows that each refit sees
 _MANY = 20  # regressors; so many move together, and their common factors are offered too
-_FACTORS = 3
-_FACTOR_WEIGHT = 0.3
+_FACTORS = 3  # a few carry most of what indicators share
+_FACTOR_WEIGHT = 0.3  # a factor averages out noise, so it is penalised less
 _RECENT_SHARE = 0.2  # a row this share of the sample ago counts half
-_VOLATILITY_RATE = 0.1
+_VOLATILITY_RATE = 0.1  # about ten rows on each side
 
 
 class Slopes(NamedTuple):
@@ -60,7 +60,7 @@ def fit_slopes(
 def _validated(
     y: Floats, x: Floats, weights: Floats, penalty_weights: Floats, log: FitLog
 ) -> tuple[list[Integers], list[Floats]]:
-    """The blocks of rows that were predicted; the blend's slopes before each, and at the end."""
+    """The blocks of rows that were predicted; the averaged slopes before each, and at the end."""
     (n, k), d = y.shape, x.shape[1]
     design = static_design(x, y, weights)
     depth = 10 if 2 * d < n else 6  # with few rows, little shrinkage is slow and poor
