@@ -62,7 +62,7 @@ def test_opening_hours_go_on(times, steps):
 @pytest.mark.parametrize(
     ("days", "steps"),
     [
-        (trading_days("2016-01-01", "2021-12-31"), 500),
+        (trading_days("2012-01-01", "2021-12-30"), 500),
         (trading_days("2003-01-01", "2010-12-31", ENGLAND), 250),
         (EVERY_DAY[EVERY_DAY.day_of_week < 5 + (EVERY_DAY.year < 1989)], 12),
         (EVERY_DAY[EVERY_DAY.day_of_week < 5 + (EVERY_DAY.year > 1989)], 12),

@@ -23,10 +23,9 @@ def holidays_of(values: Sequence[str]) -> HolidayRules | None:
             raise ValueError(f"--holidays names the file {value}, which does not exist")
         else:
             parts.append(holiday_rules([item.strip() for item in value.split(",")]))
-    calendars, own = (
-        sum(each, ()) for each in ([p.calendars for p in parts], [p.own for p in parts])
-    )
-    return HolidayRules(calendars, own) if parts else None
+    codes = tuple(code for part in parts for code in part.codes)
+    own = tuple(pair for part in parts for pair in part.own)
+    return HolidayRules(codes, own) if parts else None
 
 
 def _read(path: Path) -> dict[str, list[str]]:

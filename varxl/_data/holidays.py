@@ -5,7 +5,7 @@ import datetime
 import re
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from varxl._data.closed_days import YEARS_AHEAD, future_closed_days
 from varxl._data.schedule import Schedule, local_days, schedule_of
 
 _UNNAMED = "holiday"
+_ALL_YEARS = range(1901, 2101)  # that the library covers
 _WAYS = (
     "Give a country such as 'US', a region such as 'US-CA', a market such as 'NYSE', or your own "
     "dates, written like '2024-12-25'"
@@ -35,14 +36,14 @@ class Holidays:
 
 @dataclass(frozen=True, repr=False)
 class HolidayRules:
-    """Calendars of the `holidays` library, and the user's own (day, name) pairs."""
+    """Codes of the `holidays` library, and the user's own (day, name) pairs."""
 
-    calendars: tuple[Any, ...] = field(hash=False)
+    codes: tuple[str, ...]
     own: tuple[tuple[int, str], ...]
 
     def __repr__(self) -> str:
-        codes = ["-".join(filter(None, (_place(each), each.subdiv))) for each in self.calendars]
-        return f"<{', '.join(codes + [f'{len(self.own)} dates'] * (bool(self.own) or not codes))}>"
+        dates = [f"{len(self.own)} dates"] * (bool(self.own) or not self.codes)
+        return f"<{', '.join([*self.codes, *dates])}>"
 
     def listed(self, calendar: Calendar) -> Holidays:
         """The holidays from the year before a calendar's first to long after its last."""
@@ -52,13 +53,10 @@ class HolidayRules:
                 "holidays in a column of x"
             )
         years = range(calendar.dates[0].year - 1, calendar.dates[-1].year + YEARS_AHEAD)
-        pairs = list(self.own)
-        for rules in map(copy.deepcopy, self.calendars):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of years so late that some feasts are not known
-                for year in years:
-                    rules.get(datetime.date(year, 1, 1))  # the library fills a year when asked
-            pairs += [(_day(date), name) for date in list(rules) for name in rules.get_list(date)]
+        pairs = [
+            *self.own,
+            *(pair for code in self.codes for pair in _pairs(_by_code(code), years)),
+        ]
         names, kinds = np.unique([name for _, name in pairs], return_inverse=True)
         days = np.array([day for day, _ in pairs], dtype=np.intp)
         return Holidays(days, kinds.astype(np.intp), tuple(names.tolist()))
@@ -70,7 +68,7 @@ def holiday_rules(given: Any) -> HolidayRules:
 
     if isinstance(given, HolidayRules):
         return given
-    calendars, own = [], []
+    codes, own = [], []
     if isinstance(given, pd.DataFrame):
         if not {"ds", "holiday"} <= set(given.columns):
             raise ValueError(f"a table of holidays needs the columns ds and holiday. {_WAYS}")
@@ -86,12 +84,13 @@ def holiday_rules(given: Any) -> HolidayRules:
     else:
         for item in [given] if isinstance(given, holidays.HolidayBase) else _each(given):
             if isinstance(item, holidays.HolidayBase):
-                calendars.append(copy.deepcopy(item))
+                own += _pairs(copy.deepcopy(item), _ALL_YEARS)
             elif isinstance(item, str) and not item.strip()[:1].isdigit():
-                calendars.append(_by_code(item))
+                _by_code(item)
+                codes.append(item)
             else:
                 own.append((_day(item), _UNNAMED))
-    return HolidayRules(tuple(calendars), tuple(own))
+    return HolidayRules(tuple(codes), tuple(own))
 
 
 def closed_on_holidays(calendar: Calendar, holidays: Holidays) -> Calendar:
@@ -137,8 +136,13 @@ def _by_code(code: str) -> Any:
     return holidays.country_holidays(place, regions.get(region.upper()), language="en_US")
 
 
-def _place(calendar: Any) -> str:
-    return str(getattr(calendar, "country", None) or getattr(calendar, "market", "own calendar"))
+def _pairs(calendar: Any, years: range) -> list[tuple[int, str]]:
+    """The days and names in one of the library's calendars, which fills a year when asked."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of years so far off that some feasts are not known
+        for year in years:
+            calendar.get(datetime.date(year, 1, 1))
+    return [(_day(date), name) for date in list(calendar) for name in calendar.get_list(date)]
 
 
 def _each(items: Any) -> list[Any]:
