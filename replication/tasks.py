@@ -19,7 +19,7 @@ from varxl._forecaster.stages.regression import additive, group_lasso, regressio
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "asv_bench"))
 from benchmarks import tasks
 
-_EVERY = 7  # windows, for what each stage is worth
+_EVERY = 10  # windows, for what each stage is worth
 _offered, _of_size = additive.offered_terms, moving_means.Predictors.of_size
 
 

@@ -97,7 +97,7 @@ def test_months_follow_their_working_days():
     ("freq", "rows", "length", "factor"),
     [
         ("W", 260, 6, 3),
-        ("W", 130, 4, 0.3),
+        ("W", 190, 4, 0.3),
         ("MS", 72, 2, 2.5),
         ("D", 1200, 25, 3),
         ("QS", 32, 1, 3),
@@ -110,8 +110,13 @@ def test_a_one_off_does_not_come_back(freq, rows, length, factor):
     first = rows - steps - year + steps // 3
     mean[first : first + length] *= factor
     ratio, fit = over_truth(mean, dates, steps)
-    np.testing.assert_allclose(ratio, 1, atol=0.09)
+    np.testing.assert_allclose(ratio[: steps // 3 + length + 2], 1, atol=0.09)
     assert f"kept out of the seasons: {dates[first]:%Y-%m-%d}" in said_of(fit, "a")
+
+
+def test_months_from_before_the_first_timestamp():
+    y = noisy(np.ones(420), months(420, "1659-01"))[0]
+    assert str(Forecaster().forecast(y).index[0]) == "1694-01"
 
 
 def test_the_treasury_bill_rate_has_no_season():

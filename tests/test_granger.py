@@ -73,7 +73,7 @@ def test_unit_roots_are_counted_as_dickey_and_fuller_would():
 
 
 def test_the_robust_statistic_nears_whites_in_a_long_sample(monkeypatch):
-    monkeypatch.setattr("varxl._inference.design._RESTLESS", np.inf)
+    monkeypatch.setattr("varxl._inference.design._VOLATILE", np.inf)
     rng = np.random.default_rng(0)
     y = pd.DataFrame(rng.uniform(-1, 1, (4000, 2)), columns=["a", "b"])
     y["a"] = y["a"] * y["b"].shift(fill_value=1) + 0.03 * y["b"].shift(fill_value=0)

@@ -78,8 +78,10 @@ def wall_seconds(dates: pd.Index) -> Integers:
 
 def covered_days(calendar: Calendar) -> Integers:
     """The first day of each row, and the day after the last, for weekly and coarser rows."""
-    starts = _starts(calendar.extended(1).dates, spacing(calendar) or 1)
-    return starts.to_numpy().astype("M8[D]").astype(np.intp)
+    dates = calendar.extended(1).dates
+    if isinstance(dates, pd.PeriodIndex):  # which may lie before the earliest timestamp
+        return dates.asfreq("D", "start").astype(np.intp).to_numpy()
+    return _starts(dates, spacing(calendar) or 1).to_numpy().astype("M8[D]").astype(np.intp)
 
 
 def _stamps(dates: pd.Index, in_utc: bool = False) -> pd.DatetimeIndex:

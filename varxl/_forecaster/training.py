@@ -1,8 +1,7 @@
 """Fitting a table: block by block, and each block stage by stage."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -47,15 +46,14 @@ def fit_table(settings: Settings, table: UnbalancedPanel, log: FitLog) -> Fitted
     if not settings.periods:  # seasons that are counted in rows need all of them
         blocks = recent_rows(blocks)
     fitted: tuple[FittedBlock, ...] = ()
-    with blas_threads(1), progress(len(blocks), "forecasting") as advance:
+    with blas_threads(1), progress(len(TRENDS) * len(blocks), "forecasting") as advance:
         for block in blocks:
             own, sources = settings, fitted if block.targets else ()
             if not _is_alike(block.data.calendar, finest):  # a user counts in the rows of y
                 own = replace(settings, lags=None, periods=None)
             x = regressors(sources, block.data, len(block.data), {})[0]
-            parameters = fit_parameters(block, x, holidays, own, log)
+            parameters = fit_parameters(block, x, holidays, own, log, advance)
             fitted += (FittedBlock(block.data, parameters, sources),)
-            advance()
     names = tuple(grid.name for grid in settings.grids)
     state = FittedTable(
         table, fitted, tuple(each.targets for each in blocks), names, not log.failed
@@ -65,7 +63,12 @@ def fit_table(settings: Settings, table: UnbalancedPanel, log: FitLog) -> Fitted
 
 
 def fit_parameters(
-    block: Block, x: Regressors, holidays: Holidays | None, settings: Settings, log: FitLog
+    block: Block,
+    x: Regressors,
+    holidays: Holidays | None,
+    settings: Settings,
+    log: FitLog,
+    advance: Callable[[], object],
 ) -> Parameters:
     """Fit the stages in turn, each to what the one before it leaves."""
     data, rows = block.data, len(block.data)
@@ -83,7 +86,7 @@ def fit_parameters(
     transform = fit_transform(y, scales, logs)
     y = transform.forward(y)
     regression, adjusted = fit_regression(y, x, dates, holidays, scales, origins, log)
-    iterated = _fit_iterated(adjusted, data.names, scales, settings, log)
+    iterated = _fit_iterated(adjusted, data.names, scales, settings, log, advance)
     direct = validate_direct(adjusted, dates, scales, log) if has_direct else None
     ensemble, validated = fit_ensemble(iterated, direct, adjusted, scales)
     calibration = fit_calibration(ensemble, validated, adjusted, transform, scales.period)
@@ -91,14 +94,22 @@ def fit_parameters(
 
 
 def _fit_iterated(
-    adjusted: Adjusted, names: Sequence[str], scales: TimeScales, settings: Settings, log: FitLog
+    adjusted: Adjusted,
+    names: Sequence[str],
+    scales: TimeScales,
+    settings: Settings,
+    log: FitLog,
+    advance: Callable[[], object],
 ) -> list[ValidatedMember]:
     if scales.day > 1:
         validated = len(adjusted.values) - adjusted.origins.rows[0]
         adjusted = adjusted.tail(max(int(_ITERATED_ROWS * validated), 20 * scales.lags))
-    work = partial(
-        validate_iterated, adjusted=adjusted, names=names, scales=scales, grids=settings.grids
-    )
+
+    def work(trend: str) -> ValidatedMember:
+        member = validate_iterated(trend, adjusted, names, scales, settings.grids)
+        advance()
+        return member
+
     members = map_blocks(work, list(TRENDS), settings.threads)
     for member in members:
         log.absorb(member.log)

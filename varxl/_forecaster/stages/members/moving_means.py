@@ -67,6 +67,8 @@ class Predictors:
         parts.append(effects - slow_effects)
         swing = effects - self._weekly_effects[last]
         parts += [slope[last] * swing for slope in self._local_slopes]
+        if self._clock:  # the median of skewed errors is off the means by part of their size
+            parts += self._seen(self._variability, origins, ahead)
         # What is usual at the origin's own time tells how unusual the latest row is.
         for period, means in self._means[1:2]:
             parts += [each[(self._ticks[last] - period).clip(0)] - slow for each in means[::2]]
@@ -100,6 +102,11 @@ class Predictors:
         changes = np.abs(np.diff(self._values, axis=0, prepend=np.nan))
         distances = self._smoothed(self._anomalies, [*spans[1:], 13 * week], (3, 10, 30), (10,))
         return distances + self._smoothed(changes, spans, (10,), ())
+
+    @cached_property
+    def _variability(self) -> list[_Means]:
+        """The distance from the last week's mean: over all times, and at the same time of day."""
+        return self._smoothed(self._anomalies, [4 * self._week], (10,), ())
 
     @cached_property
     def _least(self) -> Floats:

@@ -54,10 +54,15 @@ def _is_episode(values: Floats, period: float, window: int) -> Booleans:
         grid[cycles, phases] = values - level
         season = _smaller_median(grid)[phases]
     excess = values - level - season
+    if period % 1:  # a date falls in one of two neighbouring rows
+        either = np.array([values - level - np.roll(season, by, axis=0) for by in (0, -1, 1)])
+        nearest = np.take_along_axis(either, np.abs(either).argmin(axis=0)[None], axis=0)[0]
+    else:
+        nearest = excess
     # The medians fit some cells exactly, and those say nothing of the noise.
     size = robust.robust_scale(np.where(np.abs(excess) > TINY, excess, np.nan))
     size = np.maximum(size, _SHARE_OF_SEASON / _FAR * np.abs(season))
-    relative = np.nan_to_num(excess / np.where(size > 100 * TINY, size, np.inf))
+    relative = np.nan_to_num(nearest / np.where(size > 100 * TINY, size, np.inf))
     is_episode = np.zeros(values.shape, dtype=bool)
     for sign in (1, -1):
         runs = label(sign * relative > _STILL_FAR, [[0, 1, 0]] * 3)[0]
