@@ -115,8 +115,8 @@ def test_a_one_off_does_not_come_back(freq, rows, length, factor):
 
 
 def test_months_from_before_the_first_timestamp():
-    y = noisy(np.ones(420), months(420, "1659-01"))[0]
-    assert str(Forecaster().forecast(y).index[0]) == "1694-01"
+    y = noisy(np.ones(600), months(600, "1659-01"))[0]
+    assert str(Forecaster().forecast(y).index[0]) == "1709-01"
 
 
 def test_the_treasury_bill_rate_has_no_season():

@@ -80,7 +80,7 @@ def covered_days(calendar: Calendar) -> Integers:
     """The first day of each row, and the day after the last, for weekly and coarser rows."""
     dates = calendar.extended(1).dates
     if isinstance(dates, pd.PeriodIndex):  # which may lie before the earliest timestamp
-        return dates.asfreq("D", "start").astype(np.intp).to_numpy()
+        return dates.asfreq("D", "S").astype(np.intp).to_numpy()
     return _starts(dates, spacing(calendar) or 1).to_numpy().astype("M8[D]").astype(np.intp)
 
 
