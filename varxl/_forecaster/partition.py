@@ -47,7 +47,9 @@ def plan(table: UnbalancedPanel) -> tuple[list[Block], list[Warning]]:
             inside = (owner >= 0) & (owner < len(y))
             values = np.full((len(y), np.count_nonzero(~ahead)), np.nan)
             values[owner[inside]] = x.values[inside][:, ~ahead]
-            names = y.y_names.to_flat_index().append(x.y_names[~ahead].to_flat_index())
+            names = y.y_names.to_flat_index()
+            if not ahead.all():  # pandas 2 warns of an empty index of another type
+                names = names.append(x.y_names[~ahead].to_flat_index())
             y = Dataset(np.hstack([y.values, values]), names, y.x_names, y.calendar)
         blocks.append(Block(y, targets))
     for block in blocks:
