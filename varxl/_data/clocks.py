@@ -13,7 +13,7 @@ from varxl._common import Floats
 
 _DAY = pd.Timedelta(days=1)
 _MOST_DAYS_OFF = 10  # working days in a row
-_SHARE_OFF = 0.15
+SHARE_OFF = 0.15  # of the rows, at most, are lost to holidays
 
 
 class Clock(ABC):
@@ -98,7 +98,7 @@ class Offset(Clock):
             return False
         return bool(
             strides.max() <= _MOST_DAYS_OFF + 1
-            and (strides - 1).sum() <= 2 + _SHARE_OFF * len(strides)
+            and (strides - 1).sum() <= 2 + SHARE_OFF * len(strides)
         )
 
     @property

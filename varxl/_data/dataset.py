@@ -27,7 +27,7 @@ Table: TypeAlias = "pd.DataFrame | pd.Series[Any] | ArrayLike"
 class Dataset:
     """Values of shape (T, k + m), oldest row first: the k modelled series, then the rest.
 
-    They are finite, except in a `UnbalancedPanel`.
+    They are finite, except in an `UnbalancedPanel`.
     """
 
     values: Floats

@@ -5,11 +5,10 @@ import pandas as pd
 
 from varxl._common import Integers
 from varxl._data.calendar import Calendar
-from varxl._data.schedule import DAY, Schedule
+from varxl._data.schedule import DAY, RECENT_WEEKS, Schedule
 
 _YEAR = 365.25
 _MONTH = _YEAR / 12
-_RECENT_WEEKS = 8  # that tell which days have rows
 
 
 def spacing(calendar: Calendar) -> float | None:
@@ -27,7 +26,7 @@ def seasonal_periods(calendar: Calendar) -> tuple[float, ...]:
         return ()
     day, week = 1 / days, 7 / days
     if days <= 1:  # count the rows that an open day has, and the days that are open
-        stamps = _stamps(calendar.dates[-round(_RECENT_WEEKS * week) :])
+        stamps = _stamps(calendar.dates[-round(RECENT_WEEKS * week) :])
         if isinstance(calendar.clock, Schedule):
             week = len(calendar.clock.slots)
             day = np.bincount(calendar.clock.slots // DAY).max()

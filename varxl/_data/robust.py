@@ -77,6 +77,12 @@ def spans(known: Booleans) -> tuple[Integers, Integers]:
     return known.argmax(axis=0), len(known) - known[::-1].argmax(axis=0)
 
 
+def rows_holding(known: Booleans, count: int) -> int:
+    """How many of the last rows hold that many values of each column, or all that it has."""
+    counts = known[::-1].cumsum(axis=0)
+    return int((counts >= np.minimum(counts[-1], count)).argmax(axis=0).max()) + 1
+
+
 def interpolated(values: Floats) -> Floats:
     """A copy with straight lines across the gaps, and level ones beyond the ends."""
     result, rows = values.copy(), np.arange(len(values))

@@ -8,14 +8,13 @@ import pandas as pd
 
 from varxl._common import Booleans, Floats, Integers
 from varxl._data import recurring
-from varxl._data.clocks import Clock, Offset, localized, wall_clock
+from varxl._data.clocks import SHARE_OFF, Clock, Offset, localized, wall_clock
 from varxl._data.closed_days import future_closed_days
 
 DAY = 86_400  # seconds
-_RECENT_WEEKS = 8  # that tell today's schedule
+RECENT_WEEKS = 8  # that tell today's schedule
 _FEWEST_DAYS = 3  # to tell a time that is closed from one that is missing
 _RARE = 0.15  # of its chances; a time that has rows no more often than this is closed
-_SHARE_OFF = 0.15  # of the rows, at most, are lost to holidays
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ class Schedule(Clock):
         skips = strides[strides > 1] - 1
         # Half a day allows for an early close.
         are_days = (2 * skips >= len(self.slots) / self.weekdays.sum()).all()
-        return bool(are_days and skips.sum() <= _SHARE_OFF * len(strides) + 2 * len(self.slots) / 5)
+        return bool(are_days and skips.sum() <= SHARE_OFF * len(strides) + 2 * len(self.slots) / 5)
 
     @property
     def weekdays(self) -> Booleans:
@@ -82,14 +81,14 @@ def schedule_of(dates: pd.Index, clock: Clock | None) -> Schedule | None:
     if steps[0] <= 0 or DAY % step or seconds[-1] - seconds[0] > 100 * step * len(dates):
         return None
     weeks = (seconds // DAY + recurring.THURSDAY) // 7
-    recent = seconds[weeks >= np.unique(weeks)[-_RECENT_WEEKS:][0]]
+    recent = seconds[weeks >= np.unique(weeks)[-RECENT_WEEKS:][0]]
     if (np.diff(recent) % step).any() or (slots := _open_slots(recent, step)) is None:
         return None
     # A slot that was opened long after the first row did not lack rows before that.
     in_week = (seconds + recurring.THURSDAY * DAY) % (7 * DAY)
     distinct, firsts = np.unique(in_week, return_index=True)
     opened = int(seconds[firsts[np.isin(distinct, slots)]].max() // DAY)
-    since = opened if opened - seconds[0] // DAY > 7 * _RECENT_WEEKS else int(seconds[0] // DAY)
+    since = opened if opened - seconds[0] // DAY > 7 * RECENT_WEEKS else int(seconds[0] // DAY)
     return Schedule(slots, step, np.empty(0, np.intp), since)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from varxl._common import DataWarning, listing
+from varxl._data import robust
 from varxl._data.cadence import split_by_cadence
 from varxl._data.calendar import Calendar
 from varxl._data.dataset import Dataset
@@ -97,9 +98,8 @@ def series_on(calendar: Calendar, names: pd.Index, table: UnbalancedPanel) -> Da
 
 def _start(data: Dataset, wanted: int) -> int:
     """That row, or an earlier one if a series would otherwise be left with few values."""
-    counts = (~np.isnan(data.values))[::-1].cumsum(axis=0)
-    needed = (counts >= np.minimum(counts[-1], _USUAL_ROWS // 10)).argmax(axis=0).max() + 1
-    return max(min(wanted, len(data) - int(needed)), 0)
+    needed = robust.rows_holding(~np.isnan(data.values), _USUAL_ROWS // 10)
+    return max(min(wanted, len(data) - needed), 0)
 
 
 def _by_name(x: Dataset) -> Dataset:

@@ -8,6 +8,7 @@ from varxl._common import Booleans, Floats, Integers
 from varxl._data import recurring
 from varxl._data.holidays import Holidays
 from varxl._forecaster.stages.dates import RowDates
+from varxl._forecaster.stages.regression.terms import ANY_HOLIDAY, is_holiday
 
 _CHANCE = 0.02  # that some rule of a kind passes for a series whose zeros come at random
 _ALWAYS = 0.95  # of a rule's rows must be zero, which allows for a slip in the records
@@ -32,9 +33,8 @@ class Closure:
         if self.signs is not None and self.cuts is not None:
             return x[:, self.keys] * self.signs > self.cuts
         assert dates is not None
-        if self.kind == "holiday" and holidays is not None:
-            days = [holidays.days[(holidays.kinds == key) | (key < 0)] for key in self.keys]
-            return np.column_stack([np.isin(dates.day, each) for each in days])
+        if self.kind == "holiday":
+            return np.column_stack([is_holiday(dates.day, holidays, key) for key in self.keys])
         key_of = recurring.weekday if self.kind == "weekday" else recurring.RULES[self.kind][0]
         return key_of(dates.days)[dates.day - dates.days[0], None] == self.keys
 
@@ -117,7 +117,10 @@ def _candidates(
         may_shut = (keys[:, None, None] == acts_on).any(axis=1) & np.isfinite(cuts)[:, None]
         found.append(Closure("x", keys, may_shut, np.full(len(keys), sign), cuts))
     if dates is not None and holidays is not None:
-        found += [for_all("holiday", keys) for keys in (np.array([-1]), np.unique(holidays.kinds))]
+        found += [
+            for_all("holiday", keys)
+            for keys in (np.array([ANY_HOLIDAY]), np.unique(holidays.kinds))
+        ]
     if dates is not None and len(dates.days) > 365:
         found += [for_all(kind, np.arange(count)) for kind, (_, count) in recurring.RULES.items()]
     return [rule for rule in found if len(rule.keys)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from varxl._common import Booleans, Floats, Integers
+from varxl._data import robust
 from varxl._forecaster.time_scales import TimeScales
 
 _VALIDATED = 0.6  # of the rows, at most, so that the first fit has some to learn from
@@ -34,8 +35,7 @@ class Adjusted(NamedTuple):
 
     def tail(self, rows: int) -> "Adjusted":
         """The last rows; or more, so that each series has at least half as many values in them."""
-        counts = self.known[::-1].cumsum(axis=0)
-        rows = max(rows, (counts >= np.minimum(counts[-1], rows // 2)).argmax(axis=0).max() + 1)
+        rows = max(rows, robust.rows_holding(self.known, rows // 2))
         start = max(len(self.values) - rows, 0)
         return self._replace(
             values=self.values[start:],

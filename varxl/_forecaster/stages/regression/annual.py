@@ -47,4 +47,4 @@ def _position(dates: RowDates) -> Floats:
     start, stop = recurring.year_bounds(dates.days)
     years = start.astype("M8[D]").astype("M8[Y]").astype(np.intp)
     daily = _PARTS * (years + (dates.days - start + 0.5) / (stop - start))
-    return daily[dates.day - dates.days[0]]
+    return dates.by_row(daily)
