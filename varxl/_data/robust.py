@@ -10,19 +10,21 @@ from varxl._solvers import smoothing
 
 def mean(values: Floats) -> Floats:
     """The mean of the known values; zero if there are none."""
-    known = ~np.isnan(values)
-    return np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    return smoothing.known_means(_as_matrix(values)).reshape(values.shape[1:])
 
 
 def quantiles(values: Floats, *shares: float) -> Floats:
     """Quantiles of the known values, one for each share; zero if there are none."""
-    ordered = np.sort(values, axis=0)  # much faster than np.nanquantile; NaN goes last
-    last = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
+    ordered = values.reshape(len(values), -1).T.copy()
+    ordered.sort()  # much faster than np.nanquantile; NaN goes last
+    last, series = np.full(len(ordered), len(values) - 1), np.arange(len(ordered))
+    if np.isnan(ordered[:, -1]).any():
+        last = np.maximum(last - np.count_nonzero(np.isnan(ordered), axis=1), 0)
     position = np.multiply.outer(shares, last)
     below = position.astype(np.intp)
-    low = np.take_along_axis(ordered, below, axis=0)
-    high = np.take_along_axis(ordered, np.minimum(below + 1, last), axis=0)
-    return np.nan_to_num(low + (high - low) * (position - below))
+    low, high = ordered[series, below], ordered[series, np.minimum(below + 1, last)]
+    found = low + (high - low) * (position - below)
+    return np.where(np.isnan(found), 0, found).reshape(len(shares), *values.shape[1:])
 
 
 def median(values: Floats) -> Floats:

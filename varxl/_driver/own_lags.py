@@ -18,7 +18,7 @@ from varxl._process.paths import own_part, stabilized
 
 _OWN_RIDGE = 15  # rows' worth of evidence that the first lag is zero; ℓ² times that for lag ℓ
 _POOLED_ROWS = 50  # at this many rows, that prior is centred halfway to the panel's coefficients
-_CHUNK_CELLS = 2**21
+_CHUNK_CELLS = 2**17  # a block that stays in the cache
 
 
 class OwnLags:
@@ -30,7 +30,8 @@ class OwnLags:
     def __init__(self, values: Floats, weights: Floats, p: int) -> None:
         self.values, self.weights, self.p = values, weights, p
         padded = np.pad(values.T, ((0, 0), (p, 0)))
-        self._windows = sliding_window_view(padded, p + 1, axis=1)[..., ::-1]
+        self._windows = sliding_window_view(padded, p + 1, axis=1)[..., ::-1].swapaxes(1, 2)
+        self._roots = np.sqrt(np.ascontiguousarray(weights.T))[:, None]
         self._fitted: dict[int, Floats] = {}
 
     def at(self, origin: int) -> Floats:
@@ -44,8 +45,8 @@ class OwnLags:
         moments, chunk = np.zeros((k, p + 1, p + 1)), max(_CHUNK_CELLS // (k * p), 64)
         for start in range(min(p, origin // 2), origin, chunk):
             rows = slice(start, min(start + chunk, origin))
-            block = self._windows[:, rows] * np.sqrt(self.weights[rows].T)[..., None]
-            moments += block.transpose(0, 2, 1) @ block
+            block = np.multiply(self._windows[..., rows], self._roots[..., rows], order="C")
+            moments += block @ block.swapaxes(1, 2)
         gram, cross = moments[:, 1:, 1:], moments[:, 1:, 0]
         ridge = _OWN_RIDGE * np.diag(np.arange(1.0, p + 1) ** 2)
         prior = np.linalg.solve(gram.sum(axis=0) + ridge / 3, cross.sum(axis=0))

@@ -1,6 +1,5 @@
 """Fitting a table: block by block, and each block stage by stage."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +20,7 @@ from varxl._forecaster.stages.calibration import fit_calibration
 from varxl._forecaster.stages.closures import fit_closures
 from varxl._forecaster.stages.dates import row_dates
 from varxl._forecaster.stages.ensemble import fit_ensemble
-from varxl._forecaster.stages.members.detrending import TRENDS
+from varxl._forecaster.stages.members.detrending import trends_for
 from varxl._forecaster.stages.members.direct import suits_direct_fits, validate_direct
 from varxl._forecaster.stages.members.iterated import ValidatedMember, validate_iterated
 from varxl._forecaster.stages.regression.regression import fit_regression
@@ -46,14 +45,15 @@ def fit_table(settings: Settings, table: UnbalancedPanel, log: FitLog) -> Fitted
     if not settings.periods:  # seasons that are counted in rows need all of them
         blocks = recent_rows(blocks)
     fitted: tuple[FittedBlock, ...] = ()
-    with blas_threads(1), progress(len(TRENDS) * len(blocks), "forecasting") as advance:
+    with blas_threads(1), progress(len(blocks), "forecasting") as advance:
         for block in blocks:
             own, sources = settings, fitted if block.targets else ()
             if not _is_alike(block.data.calendar, finest):  # a user counts in the rows of y
                 own = replace(settings, lags=None, periods=None)
             x = regressors(sources, block.data, len(block.data), {})[0]
-            parameters = fit_parameters(block, x, holidays, own, log, advance)
+            parameters = fit_parameters(block, x, holidays, own, log)
             fitted += (FittedBlock(block.data, parameters, sources),)
+            advance()
     names = tuple(grid.name for grid in settings.grids)
     state = FittedTable(
         table, fitted, tuple(each.targets for each in blocks), names, not log.failed
@@ -68,7 +68,6 @@ def fit_parameters(
     holidays: Holidays | None,
     settings: Settings,
     log: FitLog,
-    advance: Callable[[], object],
 ) -> Parameters:
     """Fit the stages in turn, each to what the one before it leaves."""
     data, rows = block.data, len(block.data)
@@ -86,7 +85,7 @@ def fit_parameters(
     transform = fit_transform(y, scales, logs)
     y = transform.forward(y)
     regression, adjusted = fit_regression(y, x, dates, holidays, scales, origins, log)
-    iterated = _fit_iterated(adjusted, data.names, scales, settings, log, advance)
+    iterated = _fit_iterated(adjusted, block, scales, settings, log)
     direct = validate_direct(adjusted, dates, scales, log) if has_direct else None
     ensemble, validated = fit_ensemble(iterated, direct, adjusted, scales)
     calibration = fit_calibration(ensemble, validated, adjusted, transform, scales.period)
@@ -95,22 +94,19 @@ def fit_parameters(
 
 def _fit_iterated(
     adjusted: Adjusted,
-    names: Sequence[str],
+    block: Block,
     scales: TimeScales,
     settings: Settings,
     log: FitLog,
-    advance: Callable[[], object],
 ) -> list[ValidatedMember]:
     if scales.day > 1:
         validated = len(adjusted.values) - adjusted.origins.rows[0]
         adjusted = adjusted.tail(max(int(_ITERATED_ROWS * validated), 20 * scales.lags))
 
     def work(trend: str) -> ValidatedMember:
-        member = validate_iterated(trend, adjusted, names, scales, settings.grids)
-        advance()
-        return member
+        return validate_iterated(trend, adjusted, block.data.names, scales, settings.grids)
 
-    members = map_blocks(work, list(TRENDS), settings.threads)
+    members = map_blocks(work, trends_for(scales.day, block.targets > 0), settings.threads)
     for member in members:
         log.absorb(member.log)
     return members

@@ -3,6 +3,7 @@
 import numpy as np
 
 from varxl._common import Booleans, Floats, Integers
+from varxl._solvers import smoothing
 
 _DAMPING = 0.99
 
@@ -33,10 +34,7 @@ def iterate(
 
 def own_part(own: Floats, values: Floats) -> Floats:
     """What (k, p) own lags predict for each row of (T, k) `values`, with zeros before the first."""
-    predicted = np.zeros_like(values)
-    for lag in range(1, min(own.shape[1], len(values) - 1) + 1):
-        predicted[lag:] += own[:, lag - 1] * values[:-lag]
-    return predicted
+    return smoothing.lag_sums(np.ascontiguousarray(values.T), np.ascontiguousarray(own)).T
 
 
 def stabilized(own: Floats) -> Floats:

@@ -36,6 +36,14 @@ TRENDS = {
 }
 
 
+def trends_for(rows_in_day: int, is_forecast: bool) -> list[str]:
+    """The `TRENDS` that are worth a member. `rows_in_day` is 0 for rows coarser than days."""
+    if rows_in_day and not is_forecast:  # such an x is known ahead, and seldom continued far
+        return ["local", "change"][: 1 if rows_in_day > 1 else 2]
+    # A slope that is read from a few days of hours does not last.
+    return [name for name, trend in TRENDS.items() if rows_in_day <= 1 or not trend.trends]
+
+
 class Detrended(NamedTuple):
     """(T, k) series less their trend."""
 

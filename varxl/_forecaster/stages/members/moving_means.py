@@ -72,7 +72,7 @@ class Predictors:
         # What is usual at the origin's own time tells how unusual the latest row is.
         for period, means in self._means[1:2]:
             parts += [each[(self._ticks[last] - period).clip(0)] - slow for each in means[::2]]
-        return np.ascontiguousarray((np.array(parts) / self.unit).T)
+        return _stacked(parts, self.unit)
 
     def of_size(self, origins: Integers, ahead: Integers, longest: int, centre: Floats) -> Floats:
         """(k, n, d) predictors of the log size of the errors about a (k, n) forecast."""
@@ -80,9 +80,11 @@ class Predictors:
         usual = self._slow[origins - 1] + self._slow_effects[origins - 1]
         sizes = self._seen(self._sizes, origins, ahead)
         sizes += [np.abs(level - usual) + self.unit, (level - self._least).clip(0)]
-        logs = np.log(np.array(sizes) / self.unit + _LEAST_SIZE)
-        steps = np.broadcast_to(np.log(np.minimum(ahead + 1, longest))[:, None], level.shape)
-        return np.ascontiguousarray(np.concatenate([logs, [steps, np.ones(level.shape)]]).T)
+        found = _stacked([*sizes, level, level], self.unit)
+        logs = found[..., :-2]
+        np.log(np.add(logs, _LEAST_SIZE, out=logs), out=logs)
+        found[..., -2], found[..., -1] = np.log(np.minimum(ahead + 1, longest)), 1
+        return found
 
     @cached_property
     def _local_slopes(self) -> list[Floats]:
@@ -133,8 +135,16 @@ class Predictors:
         last, found = self._ticks[origins - 1], []
         for period, means in all_means:
             in_phase = (last - (last - self._ticks[origins + ahead]) % period).clip(0)
-            found += [each[origins - 1 if period == 1 else in_phase] for each in means]
+            found += [each.take(origins - 1 if period == 1 else in_phase, 0) for each in means]
         return found
+
+
+def _stacked(parts: list[Floats], unit: Floats) -> Floats:
+    """d arrays of shape (n, k) as one of (k, n, d), in which each predictor is contiguous."""
+    found = np.empty((len(unit), len(parts), len(parts[0])))
+    for column, part in enumerate(parts):
+        np.divide(part.T, unit[:, None], out=found[:, column])
+    return found.swapaxes(1, 2)
 
 
 def _mean(values: Floats, span: int) -> Floats:

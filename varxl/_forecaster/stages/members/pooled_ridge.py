@@ -75,10 +75,11 @@ def _fits(
     x: Floats, y: Floats, weights: Floats, pairs: Pairs, priors: tuple[int, int], log: FitLog | None
 ) -> Floats:
     """With no `log`, this is only a start for the next round: one plain fit on all the pairs."""
-    left, (k, _, d) = x * weights[..., None], x.shape
+    root, (k, _, d) = np.sqrt(weights), x.shape
+    x, y = x * root[..., None], y * root  # the same array twice lets BLAS do half the work
     parts = [slice(*ends) for ends in pairwise(pairs.cuts)] if log else [slice(None)]
-    grams = np.cumsum([left[:, part].swapaxes(1, 2) @ x[:, part] for part in parts], axis=0)
-    crosses = np.cumsum([(y[:, None, part] @ left[:, part])[:, 0] for part in parts], axis=0)
+    grams = np.cumsum([x[:, part].swapaxes(1, 2) @ x[:, part] for part in parts], axis=0)
+    crosses = np.cumsum([(y[:, None, part] @ x[:, part])[:, 0] for part in parts], axis=0)
     per_pair = weights.sum() / max(pairs.usable.sum(), 1) * pairs.redundancy + 1e-9
     shared, own = np.multiply(priors, per_pair)
     fits = np.empty((len(parts), k, d))
