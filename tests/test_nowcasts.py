@@ -233,3 +233,38 @@ def test_hours_fall_in_their_local_days():
     x = pd.Series(np.random.default_rng(0).standard_normal(len(hours)), hours, name="x")
     y = x.resample("D").mean().rename("y")
     assert MODEL.forecast(y[:-1], x).iloc[0, 0] == pytest.approx(y.iloc[-1], abs=0.05 * y.std())
+
+
+def months_and_their_mean(rows, seed, last_shock=0):
+    rng = np.random.default_rng(seed)
+    shocks = np.r_[rng.normal(size=rows - 1), last_shock]
+    cycle = pd.Series(np.convolve(shocks, 0.5 ** np.arange(40))[:rows], months(rows))
+    table = pd.DataFrame({name: cycle + rng.normal(0, 0.1, rows) for name in "ab"})
+    return table.assign(quarterly=cycle.rolling(3).mean().where(cycle.index.month % 3 == 0))
+
+
+@pytest.mark.parametrize(("rows", "seed"), [(90, 0), (150, 1), (240, 2), (480, 3)])
+def test_a_months_news_counts_for_a_third_of_its_quarter(rows, seed):
+    table = months_and_their_mean(rows, seed, last_shock=3)
+    table.iloc[-1, 2] = np.nan
+    old = Forecaster().fit(table[:-1])
+    before, after = old.forecast(1).iloc[0], old.update(table).filled.iloc[-1]
+    news = (after - before)[["a", "b"]].mean()
+    assert (after - before)["quarterly"] == pytest.approx(news / 3, rel=0.1)
+
+
+def test_a_quarter_moves_its_months_and_is_drawn_with_them():
+    fit = Forecaster().fit(months_and_their_mean(240, 0))
+    free = fit.forecast_interval(6)
+    given = free.forecast[["quarterly"]].iloc[[2]] + 1.5
+    moved = fit.forecast_interval(6, given=given)
+    assert moved.forecast[["a", "b"]][:3].to_numpy().mean() == pytest.approx(
+        given.iloc[0, 0], abs=0.12
+    )
+    assert ((moved.upper - moved.lower) < 0.8 * (free.upper - free.lower))["a"][:3].all()
+    assert moved.surprise.cells == 1
+    for scenario, least, most in ((None, 0.6, 1.2), (given, 0, 0.25)):
+        draws = fit.sample(5, n_draws=500, given=scenario).to_numpy().reshape(500, 5, 3)
+        means = draws[:, :3, :2].mean(axis=(1, 2))
+        assert least < means.std() < most
+        assert (means - draws[:, 2, 2]).std() < 0.25

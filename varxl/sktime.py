@@ -1,5 +1,6 @@
 """An sktime forecaster, from the `sktime` extra."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -27,6 +28,8 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
     ----------
     model : varxl.Model, optional
         By default ``AutoVARXL(p=4)``.
+    point : {"median", "mean"}
+        What `predict` gives. In sample it gives the fitted values, one step ahead.
 
     Examples
     --------
@@ -52,10 +55,14 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
         "capability:update": True,
     }
 
-    def __init__(self, model: Model | None = None) -> None:
-        self.model = model
+    def __init__(self, model: Model | None = None, point: str = "median") -> None:
+        self.model, self.point = model, point
         super().__init__()
-        self.set_tags(**{"capability:missing_values": isinstance(model, Forecaster)})
+        self.set_tags(
+            **dict.fromkeys(
+                ("capability:missing_values", "capability:insample"), isinstance(model, Forecaster)
+            )
+        )
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> "VARXLForecaster":
         if getattr(self.model, "contemporaneous", False):
@@ -96,66 +103,47 @@ class VARXLForecaster(_Base):  # type: ignore[misc]
         read_tables(self.model or AutoVARXL(p=4), **self._known())  # which refuses skipped dates
 
     def _predict(self, fh: Any, X: pd.DataFrame | None = None) -> pd.DataFrame:
-        if self.fit_ is not None:
-            rows = [self._of_whole(fh, X, [0.5])[0, 0]]
-        else:
-            rows = [fit.forecast(**self._known()).to_numpy() for fit in self._fits(fh)]
-        return pd.DataFrame(
-            np.vstack(rows), fh.to_absolute_index(self.cutoff), self._past_y.columns
-        )
+        is_past, parts = np.less_equal(self._steps(fh), 0), []
+        dates = fh.to_absolute_index(self.cutoff)
+        if is_past.any() and self.fit_ is not None:
+            parts.append(self.fit_.fitted.reindex(dates[is_past]).to_numpy())
+        if not is_past.all():
+            later = fh.to_out_of_sample(self.cutoff)
+            parts.append(
+                self._ahead(later, X, lambda fit, **given: fit.forecast(point=self.point, **given))
+            )
+        return pd.DataFrame(np.vstack(parts), dates, self._past_y.columns)
 
     def _predict_interval(
         self, fh: Any, X: pd.DataFrame | None, coverage: list[float]
     ) -> pd.DataFrame:
-        levels = [each or 0.5 for each in coverage]  # the median comes as a coverage of zero
-        if self.fit_ is not None:
-            bounds = self._of_whole(fh, X, levels)[:, 1:].transpose(2, 0, 1, 3)
-        else:
-            bounds = np.array(
-                [
-                    [
-                        np.vstack([each.lower, each.upper])
-                        for each in (
-                            fit.forecast_interval(level=c, **self._known()) for c in levels
-                        )
-                    ]
-                    for fit in self._fits(fh)
-                ]
-            )
-        if 0 in coverage:
-            bounds[:, np.equal(coverage, 0)] = self._predict(fh, X).to_numpy()[:, None, None]
-        values = bounds.transpose(0, 3, 1, 2).reshape(len(bounds), -1)
-        columns = self._get_columns(method="predict_interval", coverage=coverage)
-        return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), columns)
+        table = self._predict_quantiles(fh, X, [(1 + s * c) / 2 for c in coverage for s in (-1, 1)])
+        return table.set_axis(
+            self._get_columns(method="predict_interval", coverage=coverage), axis=1
+        )
 
     def _predict_quantiles(
         self, fh: Any, X: pd.DataFrame | None, alpha: list[float]
     ) -> pd.DataFrame:
-        # sktime can derive these from the intervals, but its version 1.0 mixes up the series.
-        table = self._predict_interval(fh, X, [abs(1 - 2 * each) for each in alpha])
-        bounds = table.to_numpy().reshape(len(table), -1, len(alpha), 2)
-        values = np.where(np.less(alpha, 0.5), bounds[..., 0], bounds[..., 1])
+        levels, places = np.unique(alpha, return_inverse=True)
+        values = self._ahead(fh, X, lambda fit, **given: fit.quantiles(levels=levels, **given))
+        values = values.reshape(len(values), -1, len(levels))[..., places].reshape(len(values), -1)
         columns = self._get_columns(method="predict_quantiles", alpha=alpha)
-        return pd.DataFrame(values.reshape(len(table), -1), table.index, columns)
+        return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), columns)
 
-    def _of_whole(self, fh: Any, X: pd.DataFrame | None, coverage: list[float]) -> Floats:
-        """A `Forecaster`'s forecast, lower and upper bound: (coverages, 3, steps, k)."""
+    def _ahead(self, fh: Any, X: pd.DataFrame | None, ask: Callable[..., pd.DataFrame]) -> Floats:
+        """A row for each step of the horizon, from what `ask` gets of the fit that serves it."""
         known, fit = self._known(), self.fit_
-        assert fit is not None
+        if fit is None:
+            return np.vstack([ask(each, **known) for each in self._fits(fh)])
         if self._past_y.index[-1] > self.cutoff[0]:  # sktime has moved the cutoff back
             fit = fit.model.fit(**known)
         blank = int(known["y"].notna().any(axis=1).to_numpy()[::-1].argmax())
         rows, future = np.array(self._steps(fh)) + blank - 1, None
-        if (
-            X is not None
-            and known["x"] is not None
-            and len(later := X.index[X.index > self.cutoff[0]])
-        ):
-            future = X.loc[later][list(getattr(self._past_x, "columns", []))].set_axis(
-                known["x"].columns, axis=1
-            )
-        intervals = [fit.forecast_interval(int(rows.max()) + 1, future, level=c) for c in coverage]
-        return np.array([[each.forecast, each.lower, each.upper] for each in intervals])[:, :, rows]
+        if X is not None and self._past_x is not None and (X.index > self.cutoff[0]).any():
+            future = X.loc[X.index > self.cutoff[0], list(self._past_x.columns)]
+            future = future.set_axis(known["x"].columns, axis=1)
+        return ask(fit, steps=int(rows.max()) + 1, x_future=future).to_numpy()[rows]
 
     def _steps(self, fh: Any) -> list[int]:
         return [] if fh is None else [int(step) for step in fh.to_relative(self.cutoff)]

@@ -23,7 +23,7 @@ _FIELDS = {
 # What format 2 adds, at the values that leave a forecast as it was.
 _ADDED: dict[str, dict[str, Any]] = {
     "time scales": {"day": 0, "clock": 0, "week": 0, "cycles": []},
-    "transform": {"gap": None},
+    "transform": {"gap": None, "bounds": None},
     "regression": {
         "x_limits": None,
         "terms": None,
@@ -33,7 +33,15 @@ _ADDED: dict[str, dict[str, Any]] = {
     },
     "ensemble": {"start": 0, "direct": None, "direct_weight": None},
     "calibration": {"shape": None, "level_effect": None, "precision": None},
-    "parameters": {"holidays": None, "closures": None},
+    "parameters": {
+        "holidays": None,
+        "running": None,
+        "closures": None,
+        "watched": 0,
+        "intermittent": None,
+        "sums": None,
+    },
+    "forecaster": {"hierarchy": []},
 }
 
 

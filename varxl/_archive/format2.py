@@ -25,7 +25,7 @@ _FIELDS = {
     "holidays": "days kinds names",
     "closure": "kind keys shuts signs cuts",
     "closures": "opening rules",
-    "transform": "power unit mean spread floored gap",
+    "transform": "power unit mean spread floored gap bounds",
     "distributed lags": "persistent sizes slopes shares",
     "season": "period past profile",
     "term": "part basis arguments by_time variable",
@@ -43,7 +43,10 @@ _FIELDS = {
     "error shape": "starts table median",
     "level effect": "mean deviation slope",
     "calibration": "bands covariance shape level_effect precision",
-    "parameters": "time_scales holidays closures transform regression ensemble calibration",
-    "forecaster": "model table blocks targets penalties converged",
+    "intermittent demand": "series rates weights slopes batch pack dispersion",
+    "sums": "signs constants slack",
+    "parameters": "time_scales holidays running closures transform regression ensemble calibration "
+    "watched intermittent sums",
+    "forecaster": "model table blocks targets penalties converged hierarchy",
 }
 RECORDS = {name: tuple(fields.split()) for name, fields in _FIELDS.items()}

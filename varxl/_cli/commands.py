@@ -26,6 +26,10 @@ from varxl._penalties.registry import penalty_class
     help="Names with commas between them; one is forecaster. [default: the paper's 12 and auto]",
 )
 @click.option("--horizon", type=click.IntRange(1), default=1, help="How far ahead.")
+@click.option("--stride", type=click.IntRange(1), default=1, help="Rows between the origins.")
+@click.option(
+    "--known", multiple=True, help="A series of x that is known ahead, which forecaster may use."
+)
 @click.option("--benchmark", help="The model that MSFE is relative to. [default: mean]")
 @click.option("--mcs/--no-mcs", default=True, help="Find the model confidence set.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the bootstrap.")
@@ -35,6 +39,7 @@ from varxl._penalties.registry import penalty_class
 def compare(
     models: str | None,
     horizon: int,
+    stride: int,
     benchmark: str | None,
     mcs: bool,
     seed: int,
@@ -47,11 +52,12 @@ def compare(
     check_targets([reading["file"]], [output], plot)
     inputs = load(**reading)
     p, s = inputs.p or 0, inputs.s
-    known: dict[str, varxl.Model] = {"auto": varxl.AutoVARXL(p, s=s), **varxl.standard_models(p, s)}
-    names = list(known) if models is None else [name.strip() for name in models.split(",")]
-    known["forecaster"] = varxl.Forecaster(lags=reading["lags"])
+    named: dict[str, varxl.Model] = {"auto": varxl.AutoVARXL(p, s=s), **varxl.standard_models(p, s)}
+    usual = [*named, *["forecaster"] * bool(inputs.known)]
+    names = usual if models is None else [name.strip() for name in models.split(",")]
+    named["forecaster"] = varxl.Forecaster(lags=reading["lags"])
     result = varxl.compare(
-        {name: known.get(name) or varxl.VARXL(p, s=s, penalty=name) for name in names},
+        {name: named.get(name) or varxl.VARXL(p, s=s, penalty=name) for name in names},
         inputs.y,
         inputs.x,
         horizon,
@@ -59,6 +65,8 @@ def compare(
         level=0.15 if mcs else None,
         seed=seed,
         n_jobs=jobs,
+        known=inputs.known,
+        stride=stride,
     )
     dates = result.losses.index
     say(f"scored {len(dates)} forecasts at horizon {horizon}, for {dates[0]} to {dates[-1]}")

@@ -9,6 +9,7 @@ import pandas as pd
 
 import varxl
 from varxl._cli import making
+from varxl._cli.constraints import bounds_of, hierarchy_of, levels_of
 from varxl._cli.holidays import holiday_files, holidays_of
 from varxl._cli.inputs import Inputs, input_options, load, spelling
 from varxl._cli.output import (
@@ -29,6 +30,7 @@ from varxl._forecaster import fit as whole_fits
 from varxl._forecaster.fit import fitted_table
 from varxl._forecaster.summary import overview
 from varxl._results import fit as single_fits
+from varxl._results.quantiles import POINTS, quantiles_of
 
 _SOURCE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _MOST_ESTIMATES = 60
@@ -49,6 +51,15 @@ _MOST_ESTIMATES = 60
     "file with a date on each line, and perhaps a name after a comma.",
 )
 @click.option(
+    "--bounds", multiple=True, help="Limits of all of y, as 0:100 or 0:, or of one, as share=0:100."
+)
+@click.option("--total", multiple=True, help="A total and its parts, such as all=north+south.")
+@click.option(
+    "--identities/--no-identities",
+    default=True,
+    help="Keep to the sums, shares and running totals that held in every row.",
+)
+@click.option(
     "--penalty",
     help="Forecast directly with a name from `varxl penalties`, or with auto, which blends several."
     " [default: the automatic Forecaster]",
@@ -61,10 +72,15 @@ _MOST_ESTIMATES = 60
     default=0.9,
     help="Of the intervals.",
 )
+@click.option("--quantiles", multiple=True, help="Add these as columns, such as 0.05,0.5,0.95.")
+@click.option("--point", type=click.Choice(POINTS), default="median", help="The forecast column.")
 @click.option("--levels/--no-levels", default=True, help="Undo the transformation codes.")
 @click.option("--given", type=_SOURCE, help="A scenario: future values of some series.")
 @click.option("--summary", is_flag=True, help="Say what was done to each series.")
 @click.option("--filled", type=TARGET, help="Write the estimates of empty cells here, as CSV.")
+@click.option(
+    "--components", type=TARGET, help="Write the level, seasons and effects here, as CSV."
+)
 @click.option("--save", type=TARGET, help="Keep the fit in this file.")
 @click.option("--load", "saved", type=_SOURCE, help="Use this saved fit on the newer data in FILE.")
 @output_option
@@ -72,13 +88,19 @@ _MOST_ESTIMATES = 60
 @jobs_option
 def forecast(
     holidays: tuple[str, ...],
+    bounds: tuple[str, ...],
+    total: tuple[str, ...],
+    identities: bool,
     penalty: str | None,
     steps: int,
     coverage: float,
+    quantiles: tuple[str, ...],
+    point: str,
     levels: bool,
     given: Path | None,
     summary: bool,
     filled: Path | None,
+    components: Path | None,
     save: Path | None,
     saved: Path | None,
     output: Path | None,
@@ -88,8 +110,8 @@ def forecast(
 ) -> None:
     """Forecast the series in FILE, with intervals."""
     sources = [reading["file"], reading["x_file"], given, *holiday_files(holidays)]
-    check_targets(sources, [output, filled, save], plot)
-    check_targets([saved], [output, filled], plot)
+    check_targets(sources, [output, filled, components, save], plot)
+    check_targets([saved], [output, filled, components], plot)
     if penalty is None and reading["x_lags"] is not None:
         penalty = "auto"  # only the regression models have lags of x to set
     earlier = None if saved is None else _resume(saved, penalty, reading)
@@ -100,21 +122,39 @@ def forecast(
         raise click.UsageError("--holidays and --known are for the default model alone")
     if holidays and earlier is not None:
         raise click.UsageError("a saved fit has its own holidays; leave --holidays out")
-    days_off = holidays_of(holidays)
+    if not is_automatic and (bounds or total or components):
+        raise click.UsageError("--bounds, --total and --components are for the default model alone")
+    if earlier is not None and (bounds or total or not identities):
+        raise click.UsageError("a saved fit has its own bounds and totals; leave those options out")
+    days_off, hierarchy, shares = holidays_of(holidays), hierarchy_of(total), levels_of(quantiles)
     if is_automatic and levels and reading["transform"] is None:
         reading["transform"] = False  # Forecaster finds the logs and the differences itself
     inputs = load(**reading, keep_gaps=is_automatic)
-    if given is not None and levels and inputs.levels is not None:
+    needing = {
+        "--given": given,
+        "--bounds": bounds,
+        "--total": total,
+        "--point mean": is_automatic and point == "mean",
+    }
+    if levels and inputs.levels is not None and any(needing.values()):
         raise click.UsageError(
-            "--given needs the modelled units; add --no-transform or --no-levels"
+            f"{next(filter(needing.get, needing))} needs the modelled units; add --no-transform or --no-levels"
         )
     wanted = making.Wanted(
-        steps, coverage, None if given is None else _scenario(given, inputs.y, reading)
+        steps, coverage, None if given is None else _scenario(given, inputs.y, reading), point
     )
     if earlier is not None:
         made = making.resumed(earlier, inputs, wanted)
     elif penalty is None:
-        made = making.automatic(inputs, wanted, days_off, jobs)
+        made = making.automatic(
+            inputs,
+            wanted,
+            n_jobs=jobs,
+            holidays=days_off,
+            bounds=bounds_of(bounds, list(inputs.y.columns)),
+            hierarchy=hierarchy,
+            identities=identities,
+        )
     else:
         made = making.penalized(inputs, penalty, wanted, jobs, needs_fit=bool(given or save))
 
@@ -122,11 +162,16 @@ def forecast(
     if isinstance(made.fit, varxl.ForecasterFit):
         estimates = _report(made.fit, summary, coverage)
         others = {} if filled is None else {filled: csv_bytes(estimates)}
+        if components is not None:
+            others[components] = csv_bytes(_components(made.fit, steps))
     if save is not None:
         module: Any = whole_fits if is_automatic else single_fits
         others[save] = module.file_of(made.fit, inputs.levels is not None)
     result, history = _in_output_units(made, inputs, levels)
     table = result.to_frame().rename_axis(["date", "series"])
+    if shares:
+        values = quantiles_of(result, shares).to_numpy().reshape(len(table), -1)
+        table[[f"q{share:g}" for share in shares]] = values
     if made.baseline is not None:
         say(str(result.surprise))
         table["baseline"] = made.baseline.to_numpy().ravel()
@@ -157,6 +202,8 @@ def _in_output_units(
 ) -> tuple[varxl.Interval, pd.DataFrame]:
     """The forecasts and their past, with a file's codes undone if that is wanted."""
     result, history, past = made.result, inputs.y, inputs.levels
+    if isinstance(made.fit, varxl.ForecasterFit) and (state := fitted_table(made.fit)).hierarchy:
+        history = state.table.frame(state.table.values, state.table.calendar.labels)
     units = "the file's units" if past is None else "levels" if levels else "transformed units"
     if levels and past is not None:
         history, codes = past.loc[inputs.y.index], past.attrs[CODES]
@@ -176,6 +223,15 @@ def _scenario(path: Path, y: pd.DataFrame, reading: dict[str, Any]) -> pd.DataFr
     return varxl.read_table(
         path, frequency=frequency if is_dated(y.index) else None, **spelling(reading)
     )
+
+
+def _components(fit: varxl.ForecasterFit, steps: int) -> pd.DataFrame:
+    """A row for each date, series and part, which says whether the parts are added or multiplied."""
+    wide = fit.components(steps)
+    long = wide.rename_axis("date").melt(ignore_index=False).dropna().sort_index(kind="stable")
+    is_factor = long["series"].isin(wide.attrs["multiplicative"])
+    long = long.assign(combined=np.where(is_factor, "multiplied", "added"))
+    return long.set_index(["series", "part"], append=True)
 
 
 def _report(fit: varxl.ForecasterFit, summary: bool, level: float) -> pd.DataFrame:

@@ -67,6 +67,7 @@ class Inputs:
     p: int | None
     s: int | None
     levels: pd.DataFrame | None
+    known: Sequence[str] = ()
 
 
 def input_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -131,7 +132,8 @@ def load(
     others = data.drop(columns=y_names)
     if not keep_gaps:
         say(f"modelling {len(y_names)} series, with {others.shape[1]} exogenous and {lags} lags")
-    return Inputs(data[y_names], others if others.shape[1] else None, lags, x_lags, levels)
+    ahead = _names(known, table.columns)
+    return Inputs(data[y_names], others if others.shape[1] else None, lags, x_lags, levels, ahead)
 
 
 def spelling(reading: dict[str, Any]) -> dict[str, Any]:

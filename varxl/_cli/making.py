@@ -1,5 +1,6 @@
 """The forecasts of the command line: by a new model, or by a saved fit."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import click
@@ -9,7 +10,6 @@ import varxl
 from varxl._cli.inputs import Inputs
 from varxl._cli.terminal import say
 from varxl._data.dataset import make_dataset
-from varxl._data.holidays import HolidayRules
 from varxl._forecaster.fit import fitted_table
 from varxl._models.regression import Regression, direct_interval
 
@@ -22,6 +22,7 @@ class Wanted(NamedTuple):
     steps: int | None
     level: float
     given: pd.DataFrame | None
+    point: str = "median"
 
 
 class Made(NamedTuple):
@@ -32,9 +33,9 @@ class Made(NamedTuple):
     fit: AnyFit | None = None
 
 
-def automatic(inputs: Inputs, wanted: Wanted, holidays: HolidayRules | None, jobs: int) -> Made:
+def automatic(inputs: Inputs, wanted: Wanted, **settings: Any) -> Made:
     """By a `Forecaster`."""
-    model = varxl.Forecaster(lags=inputs.p, n_jobs=jobs, holidays=holidays)
+    model = varxl.Forecaster(lags=inputs.p, **settings)
     return _iterated(model.fit(inputs.y, inputs.x), wanted)
 
 
@@ -69,18 +70,23 @@ def resumed(fit: AnyFit, inputs: Inputs, wanted: Wanted) -> Made:
 
 
 def series_of(fit: AnyFit) -> tuple[list[str], list[str]]:
-    """The names of a fit's y and x."""
+    """The names of a fit's y and x, less the totals that it adds up itself."""
     if isinstance(fit, varxl.Fit):
         return list(fit.layout.y_names), list(fit.layout.x_names)
-    table = fitted_table(fit).table
-    return table.names, table.x.names if table.x else []
+    table, totals = fitted_table(fit).table, [str(t) for t, _ in fitted_table(fit).hierarchy]
+    return [name for name in table.names if name not in totals], table.x.names if table.x else []
 
 
 def _iterated(fit: AnyFit, wanted: Wanted, **newer: Any) -> Made:
     steps: Any = wanted.steps
     level, given = wanted.level, wanted.given
     result = fit.forecast_interval(steps, level=level, given=given, **newer)
-    return Made(result, None if given is None else fit.forecast(steps, **newer), fit)
+    if wanted.point != "median":
+        result = replace(
+            result, forecast=fit.forecast(steps, given=given, point=wanted.point, **newer)
+        )
+    baseline = None if given is None else fit.forecast(steps, point=wanted.point, **newer)
+    return Made(result, baseline, fit)
 
 
 def _check_future_x(has_x: bool, wanted: Wanted) -> None:

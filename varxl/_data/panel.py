@@ -53,15 +53,23 @@ class UnbalancedPanel(Dataset):
         x = self.x and replace(self.x, calendar=closed_on_holidays(self.x.calendar, holidays))
         return replace(self, calendar=closed_on_holidays(self.calendar, holidays), x=x)
 
-    def head(self, rows: int, fewest: int) -> "UnbalancedPanel":
-        """What was known when y had only its first rows, less the series with too few values."""
+    def head(
+        self, rows: int, fewest: int, known: Booleans | None = None, steps: int = 0
+    ) -> "UnbalancedPanel":
+        """What was known when y had only its first rows, less the series with too few values.
+
+        The `known` series of x run so many steps further.
+        """
         y, x = _begun(cut(self, 0, rows), fewest), self.x
         if not len(y.y_names):
             raise ValueError(f"no series has {fewest} values in the first {rows} rows; start later")
         if x is not None:
             owner = rows_within(self.calendar, x.calendar, 0)
-            inside = np.flatnonzero(owner < rows)
-            x = _begun(cut(x, 0, len(inside)), fewest)
+            past = np.count_nonzero(owner < rows)
+            has_begun = (~np.isnan(x.values[:past])).sum(axis=0) >= fewest
+            x = cut(x, 0, past if known is None else np.count_nonzero(owner < rows + steps))
+            is_seen = (np.arange(len(x))[:, None] < past) | (False if known is None else known)
+            x = _begun(replace(x, values=np.where(is_seen & has_begun, x.values, np.nan)), fewest)
         return _panel(y, x if x is not None and len(x.y_names) else None)
 
     def with_future(self, x_future: "Table | None") -> "UnbalancedPanel":

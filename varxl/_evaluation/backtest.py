@@ -1,12 +1,13 @@
 """Out-of-sample evaluation of one model."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
-from varxl._common import Floats, check_flag, check_number, warn
+from varxl._common import Floats, check_count, check_flag, check_number, warn
 from varxl._data import robust
 from varxl._data.dataset import Dataset, Table
 from varxl._data.panel import UnbalancedPanel
@@ -56,12 +57,17 @@ class Backtest(TunedResult):
     """
 
     def __init__(
-        self, rolled: RollingForecasts, data: Dataset, scale: Floats, benchmark: float, level: float
+        self,
+        rolled: RollingForecasts,
+        data: Dataset,
+        targets: slice,
+        scale: Floats,
+        benchmark: float,
+        level: float,
     ) -> None:
         super().__init__(rolled.tuning)
         self.t1, self.t2 = rolled.t1, rolled.t2
-        first = len(data) - len(rolled.forecasts)
-        dates, actual = data.calendar.labels[first:], data.y[first:].copy()
+        dates, actual = data.calendar.labels[targets], data.y[targets].copy()
         self.forecasts, self.actual = data.frame(rolled.forecasts, dates), data.frame(actual, dates)
         self.losses = data.frame(((actual - rolled.forecasts) / scale) ** 2, dates)
         self.msfe = float(by_date(self.losses.to_numpy()).mean())
@@ -129,6 +135,8 @@ def backtest(
     iterated: bool = False,
     keep_coef: bool = False,
     level: float = 0.9,
+    known: Any = None,
+    stride: int = 1,
 ) -> Backtest:
     """Tune a model on early rows, then forecast each later row from the rows before it.
 
@@ -151,14 +159,18 @@ def backtest(
         Keep the coefficients of every origin.
     level : float
         The nominal coverage of the intervals.
+    known : name or list of names, optional
+        The series of x that are known ahead, such as promotions; for a `Forecaster`. It sees them
+        as far as each target. Where columns are (item, variable), a variable names every item's.
+    stride : int
+        The rows from one evaluation origin to the next: 7 forecasts daily rows once a week.
 
     Returns
     -------
     Backtest
     """
-    run = run_backtest(
-        model, y, x, Request(horizon, t1, t2, iterated, keep_coef, level), scale_errors
-    )
+    request = Request(horizon, t1, t2, iterated, keep_coef, level, known_names(known), stride)
+    run = run_backtest(model, y, x, request, scale_errors)
     warn([*run.data_notes, *run.notes])
     return run.test
 
@@ -172,6 +184,7 @@ def run_backtest(
     check_flag("iterated", request.iterated)
     check_flag("keep_coef", request.keep_coef)
     check_number("level", request.level, 0, 1, strict=True)
+    stride = check_count("stride", request.stride, 1)
     data = read_tables(model, y, x)
     rolled = rolling_forecasts(model, data, request)
     if not isinstance(data, UnbalancedPanel):  # with no gaps, a missing forecast is a failure
@@ -180,12 +193,22 @@ def run_backtest(
         )
     k, n = len(data.y_names), len(rolled.forecasts)
     scale = data.deviations(rolled.t2)[:k] if scale_errors else np.ones(k)
-    means = _running_mean(data)[rolled.t2 - 1 :][:n]
+    means = _running_mean(data)[rolled.t2 - 1 :: stride][:n]
+    targets = slice(rolled.t2 + request.horizon - 1, None, stride)
     mean_losses = by_date(
-        ((data.y[-n:] - np.where(np.isnan(rolled.forecasts), np.nan, means)) / scale) ** 2
+        ((data.y[targets] - np.where(np.isnan(rolled.forecasts), np.nan, means)) / scale) ** 2
     )
-    test = Backtest(rolled, data, scale, float(mean_losses.mean()), request.level)
+    test = Backtest(rolled, data, targets, scale, float(mean_losses.mean()), request.level)
     return ScoredBacktest(test, mean_losses, rolled.notes, data.notes)
+
+
+def known_names(known: Any) -> tuple[str, ...]:
+    """One name or several, as text."""
+    if known is None:
+        return ()
+    if isinstance(known, bool):
+        raise TypeError("known must name series of x; for all of them, use known=list(x.columns)")
+    return tuple(map(str, known if is_list_like(known) else [known]))
 
 
 def by_date(losses: Floats) -> Floats:

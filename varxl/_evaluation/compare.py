@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,11 +23,12 @@ from varxl._evaluation.backtest import (
     ScoredBacktest,
     by_date,
     check_model,
+    known_names,
     ratio,
     run_backtest,
 )
 from varxl._evaluation.confidence import import_arch, long_run_error, mcs_pvalues
-from varxl._models.model import Model, Request
+from varxl._models.model import Model, Request, takes_known
 
 _MEASURES = ["msfe", "msfe_se", "relative_msfe", "relative_msfe_se", "sparsity"]
 
@@ -84,6 +86,8 @@ def compare(
     n_draws: int = 5000,
     seed: int | None = 0,
     n_jobs: int | None = None,
+    known: Any = None,
+    stride: int = 1,
 ) -> Comparison:
     """Backtest each model, and find the model confidence set of Hansen, Lunde and Nason.
 
@@ -106,6 +110,8 @@ def compare(
     seed : int or None
     n_jobs : int, optional
         joblib's workers; by default as `joblib.parallel_config` says.
+    known, stride
+        As for `backtest`. A model that cannot use `known` runs without it, with a warning.
 
     Returns
     -------
@@ -122,9 +128,15 @@ def compare(
         check_count("n_draws", n_draws, 1)
         np.random.SeedSequence(seed)  # a bad seed fails now, and not after the backtests
         import_arch()
-    request = Request(horizon, t1, t2)
+    request = Request(
+        horizon, t1, t2, known=known_names(known), stride=check_count("stride", stride, 1)
+    )
+    blind = [name for name, model in models.items() if request.known and not takes_known(model)]
     outcomes = Parallel(n_jobs)(
-        delayed(attempt)(model, y, x, request, scale_errors) for model in models.values()
+        delayed(attempt)(
+            model, y, x, request._replace(known=()) if name in blind else request, scale_errors
+        )
+        for name, model in models.items()
     )
     by_name = dict(zip(models, outcomes, strict=True))
     runs = {name: run for name, run in by_name.items() if isinstance(run, ScoredBacktest)}
@@ -133,11 +145,16 @@ def compare(
         raise outcomes[0]
 
     notes = [*(note for run in runs.values() for note in run.data_notes), *gather_notes(by_name)]
-    table = _measures(runs, benchmark).reindex(pd.Index(list(models), name="model"))
+    notes += [
+        VarxlWarning(f"these models cannot use x that is known ahead: {listing(blind)}")
+    ] * bool(blind)
+    table = _measures(runs, benchmark, overlap := (horizon - 1) // stride).reindex(
+        pd.Index(list(models), name="model")
+    )
     result = Comparison(table, {name: run.test for name, run in runs.items()}, errors)
     if level is not None:
         losses = result.losses
-        pvalues, more = mcs_pvalues(losses.to_numpy(), level, n_draws, horizon, seed)
+        pvalues, more = mcs_pvalues(losses.to_numpy(), level, n_draws, overlap + 1, seed)
         notes += more
         table["mcs_pvalue"] = pd.Series(pvalues, losses.columns)
         table["in_mcs"] = table.index.isin(list(runs)) & ~(table["mcs_pvalue"] <= level)
@@ -182,7 +199,7 @@ def gather_notes(outcomes: Mapping[str, ScoredBacktest | Exception]) -> list[War
     return [*notes, ConvergenceWarning("; ".join(unconverged))] if unconverged else notes
 
 
-def _measures(runs: dict[str, ScoredBacktest], benchmark: str | None) -> pd.DataFrame:
+def _measures(runs: dict[str, ScoredBacktest], benchmark: str | None, overlap: int) -> pd.DataFrame:
     base = next(iter(runs.values())).mean_losses
     if benchmark is not None:
         base = (
@@ -190,7 +207,7 @@ def _measures(runs: dict[str, ScoredBacktest], benchmark: str | None) -> pd.Data
         )
     rows = []
     for run, *_ in runs.values():
-        losses, overlap = by_date(run.losses.to_numpy()), run.horizon - 1
+        losses = by_date(run.losses.to_numpy())
         relative = ratio(run.msfe, base.mean())
         # The delta method: a ratio of means varies as the mean of this difference does.
         relative_se = ratio(long_run_error(losses - relative * base, overlap), base.mean())

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from varxl._common import Floats, check_count
+from varxl._common import Booleans, Floats, check_count, listing, suggestion
 from varxl._data.panel import UnbalancedPanel
 from varxl._driver.rolling import FitLog, share_of_zeros
 from varxl._driver.threads import map_blocks, progress
@@ -38,8 +38,13 @@ def record(
             f"and at most {rows - horizon}, and it is {t2}"
         )
 
+    ahead_of, origins = (
+        _known_x(table, request.known),
+        range(t2, rows - horizon + 1, request.stride),
+    )
+
     def run(origin: int) -> tuple[Floats, float, Floats, FitLog]:
-        log, known = FitLog(), table.head(origin, FEWEST_ROWS).completed()
+        log, known = FitLog(), table.head(origin, FEWEST_ROWS, ahead_of, horizon).completed()
         state = train(known, log)
         target = table.calendar.dates[origin + horizon - 1 :][:1]
         ahead = state.ahead(int(known.calendar.rows_of(target, "y")[0]) + 1 - len(known))
@@ -52,8 +57,8 @@ def record(
         advance()
         return values, float(sparsity), parameters.ensemble.shares.mean(axis=1), log
 
-    with progress(rows - horizon + 1 - t2, "evaluating") as advance:
-        results = map_blocks(run, range(t2, rows - horizon + 1), threads)
+    with progress(len(origins), "evaluating") as advance:
+        results = map_blocks(run, origins, threads)
     values, sparsity, shares, logs = zip(*results, strict=True)
     total, made = FitLog(), np.swapaxes(values, 0, 1)
     for log in logs:
@@ -74,6 +79,20 @@ def record(
         total.warnings,
         partial(_made, made[1:]),
     )
+
+
+def _known_x(table: UnbalancedPanel, known: tuple[str, ...]) -> Booleans | None:
+    """Which series of x the user named, in full or by their variable."""
+    if not known:
+        return None
+    if table.x is None:
+        raise ValueError("known names series of x, and there is no x; pass them as x")
+    variables = [str(each[-1] if isinstance(each, tuple) else each) for each in table.x.y_names]
+    for name in known:
+        if name not in table.x.names + variables:
+            hint = suggestion(name, variables) or f" It has {listing(table.x.names)}"
+            raise ValueError(f"known names {name!r}, which is not a series of x.{hint}")
+    return np.isin(table.x.names, known) | np.isin(variables, known)
 
 
 def _made(bounds: Floats) -> tuple[Floats, list[Warning]]:

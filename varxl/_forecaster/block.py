@@ -1,7 +1,7 @@
 """Parameters applied to the series of one calendar, and to the blocks that act on them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,8 +15,12 @@ from varxl._forecaster.filling import Filled, fill, fill_sizes, staleness
 from varxl._forecaster.parameters import Parameters
 from varxl._forecaster.stages.dates import row_dates
 from varxl._forecaster.stages.members.moving_means import Predictors
+from varxl._forecaster.stages.obsolescence import chance_alive
+from varxl._forecaster.stages.reconciliation.sums import Sums
 from varxl._forecaster.stages.regression.regressors import Provenance, Regressors, Source
-from varxl._process.gaussian import Future
+from varxl._forecaster.stages.running_totals import increments
+from varxl._forecaster.stages.shifts import Shifts, find_shifts
+from varxl._process.gaussian import Aggregates, Future
 from varxl._process.shocks import lower_root
 from varxl._results.bands import Bands
 from varxl._results.scenarios import naming_contradictions
@@ -25,7 +29,25 @@ from varxl._results.spreads import PredictiveDistribution
 _SOURCE_DRAWS = 400  # of an x that runs out; they tell a size to within 4%
 _FARTHEST = 200_000  # rows that a source is ever continued by
 
-Scenario = Mapping["FittedBlock", Floats]  # each block's next rows, modelled; NaN is free
+
+@dataclass(frozen=True)
+class Scenario:
+    """What is given of each block's next rows, on its modelled scale."""
+
+    cells: Mapping["FittedBlock", Floats] = field(default_factory=dict)  # NaN is free
+    aggregates: Mapping["FittedBlock", Aggregates] = field(default_factory=dict)
+
+    def moves(self, block: "FittedBlock") -> bool:
+        """Whether it says anything of that block."""
+        return block in self.aggregates or bool(np.isfinite(self.cells.get(block, np.nan)).any())
+
+
+class Unconditional(NamedTuple):
+    """A block's next rows with none of its own cells given."""
+
+    distribution: PredictiveDistribution
+    effects: Floats  # of the past rows and of these
+    from_x: Floats  # (steps, k): the share of each error's size that x leaves open
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +59,39 @@ class FittedBlock:
     sources: tuple["FittedBlock", ...] = ()
 
     @cached_property
+    def flows(self) -> Floats:
+        """The (T, k) values, or increments of running totals, with gaps where a series was shut."""
+        flows = increments(self.data.values, self.parameters.running)
+        return np.where(self.shut(len(flows), Scenario()) & (flows == 0), np.nan, flows)
+
+    @cached_property
     def modelled(self) -> Floats:
-        """The (T, k) values on the modelled scale, with gaps where a series was shut."""
-        shut = self.shut(len(self.data), {}) & (self.data.values == 0)
-        return self.parameters.transform.forward(np.where(shut, np.nan, self.data.values))
+        """Those on the modelled scale."""
+        return self.parameters.transform.forward(self.flows)
 
     @cached_property
     def effects(self) -> Floats:
         """What the regression explains of the (T, k) past rows."""
-        return self._effects(len(self.data), {})[0]
+        return self._effects(len(self.data), Scenario())
+
+    @cached_property
+    def shifts(self) -> Shifts:
+        """The level shifts in what it leaves."""
+        adjusted = (self.modelled - self.effects)[:, : self.parameters.watched]
+        return find_shifts(adjusted, self.parameters.time_scales.day)
+
+    @cached_property
+    def alive(self) -> Floats:
+        """For each of the k series, the chance that it has not stopped for good."""
+        alive, watched = np.ones(len(self.data.y_names)), self.parameters.watched
+        alive[:watched] = chance_alive(self.flows[:, :watched], self.parameters.time_scales)
+        return alive
+
+    @cached_property
+    def sums(self) -> Sums | None:
+        """Those that still hold in every row."""
+        sums = self.parameters.sums
+        return sums and sums.only(~sums.broken(self.data.values).any(axis=0))
 
     def shut(self, rows: int, scenario: Scenario) -> Booleans:
         """(rows, k): where a series is zero for certain."""
@@ -58,8 +104,9 @@ class FittedBlock:
 
     @cached_property
     def filled(self) -> Filled:
-        """What the regression leaves, with an estimate in each gap."""
-        return fill(self.parameters, self.modelled - self.effects)
+        """What the regression and the shifts leave, with an estimate in each gap."""
+        levels = self.shifts.past(self.modelled.shape)
+        return fill(self.parameters, self.modelled - self.effects - levels)
 
     @cached_property
     def shocks(self) -> Floats:
@@ -90,7 +137,8 @@ class FittedBlock:
         """The (T, k) past on the modelled scale, with estimates in the gaps and before a start."""
         if not np.isnan(self.modelled).any():
             return self.modelled
-        values, starts = self.filled.values + self.effects, self.filled.starts
+        values = self.filled.values + self.effects + self.shifts.past(self.modelled.shape)
+        starts = self.filled.starts
         first = values[starts, np.arange(len(starts))]
         before = first * (robust.persistence(values - values.mean(axis=0)) > 0.9)
         return np.where(np.arange(len(values))[:, None] < starts, before, values)
@@ -102,32 +150,47 @@ class FittedBlock:
 
     def distribution(self, steps: int, scenario: Scenario) -> PredictiveDistribution:
         """The next `steps` rows on the modelled scale, or more if the scenario has more."""
-        given = scenario.get(self, np.empty((0, len(self.data.y_names))))
+        given = scenario.cells.get(self, np.empty((0, len(self.data.y_names))))
         steps = max(steps, len(given), 1)
-        if any(np.isfinite(scenario.get(each, np.nan)).any() for each in self.sources):
-            free = self._free(steps, scenario)
-        else:
-            free = self._latest.get(steps) or self._free(steps, {})
-            self.__dict__["_latest"] = {steps: free}
         values = np.vstack([given, np.full((steps - len(given), given.shape[1]), np.nan)])
+        free = self.unconditional(steps, scenario).distribution
         with naming_contradictions(self.data, steps):
-            return free.given(values)
+            return free.given(values, None, scenario.aggregates.get(self))
+
+    def unconditional(self, steps: int, scenario: Scenario) -> Unconditional:
+        """Under what the scenario says of the sources alone."""
+        if any(map(scenario.moves, self.sources)):
+            return self._unconditional(steps, scenario)
+        found = self._latest.get(steps) or self._unconditional(steps, Scenario())
+        self.__dict__["_latest"] = {steps: found}
+        return found
+
+    def x_errors(
+        self, steps: int, scenario: Scenario, errors: Callable[["ContinuedBlock"], Source]
+    ) -> Floats:
+        """What n sets of errors in the sources do to the next rows: (steps, k, n)."""
+        past, regression = len(self.data), self.parameters.regression
+        x, sources = regressors(self.sources, self.data, past + steps, scenario)
+        dates = row_dates(self.data.calendar, past + steps) if regression.reads_dates else None
+        shape = past + steps, len(self.data.y_names)
+        found = regression.responses(x, list(map(errors, sources)), dates, past - 1, shape)
+        return found[1:] - found[:1]
 
     @cached_property
-    def _latest(self) -> dict[int, PredictiveDistribution]:
+    def _latest(self) -> dict[int, Unconditional]:
         """The last one made, by its steps, since users ask for one level after another."""
         return {}
 
-    def _free(self, steps: int, scenario: Scenario) -> PredictiveDistribution:
-        """The distribution with none of its own cells given."""
+    def _unconditional(self, steps: int, scenario: Scenario) -> Unconditional:
         ensemble, calibration = self.parameters.ensemble, self.parameters.calibration
         filled, bands, rows = self.filled, self.bands, len(self.data)
-        effects, from_x = self._effects(rows + steps, scenario)
+        effects = self._effects(rows + steps, scenario)
         path, size = ensemble.ahead(*filled[:3], steps), None
         if ensemble.direct is not None:
             direct, size = ensemble.direct.ahead(self._predictors(effects), rows, steps)
             path = ensemble.mixed(path, direct)
         centre, size = calibration.median_and_size(path + effects[rows:], size, bands)
+        centre += self.shifts.ahead(centre.shape[1])[0]
 
         future = Future(ensemble.dynamics(), lower_root(calibration.covariance), steps, filled.edge)
         ahead = np.arange(1, steps + 1)[:, None]
@@ -136,8 +199,9 @@ class FittedBlock:
             size *= np.maximum(np.sqrt(future.variance / future.shock_variance), stale)
         # Further ahead than the table is long, its level has had no time to show how it wanders.
         size *= np.sqrt(np.maximum(ahead / rows, 1))
-        shape = calibration.shape or bands
-        return PredictiveDistribution(centre, np.hypot(size, from_x), shape, future)
+        size = np.hypot(size, from_x := self._left_open(steps, scenario))
+        distribution = PredictiveDistribution(centre, size, calibration.shape or bands, future)
+        return Unconditional(distribution, effects, from_x / np.maximum(size, 1e-300))
 
     def _predictors(self, effects: Floats) -> Predictors:
         """Those of the direct member, which skips the gaps, but needs the latest rows."""
@@ -147,19 +211,24 @@ class FittedBlock:
         dates = row_dates(self.data.calendar, len(effects)) if scales.day else None
         return Predictors(values, effects, dates, scales)
 
-    def _effects(self, rows: int, scenario: Scenario) -> tuple[Floats, Floats | float]:
-        """Those of the first rows, and the usual error of the future ones that x leaves open."""
-        regression, past = self.parameters.regression, len(self.data)
-        x, continued = regressors(self.sources, self.data, rows, scenario)
+    def _effects(self, rows: int, scenario: Scenario) -> Floats:
+        regression, x = (
+            self.parameters.regression,
+            regressors(self.sources, self.data, rows, scenario)[0],
+        )
         dates = row_dates(self.data.calendar, rows) if regression.reads_dates else None
-        shape = rows, len(self.data.y_names)
-        effects = regression.effects(x, dates, self.parameters.holidays, shape)
-        if rows == past or all(each.is_known(past) for each in continued):
-            return effects, 0.0
-        rng = np.random.default_rng(0)
-        moves = [each.errors(past - 1, rng) for each in continued]
-        errors = regression.responses(x, moves, dates, past - 1, shape)
-        return effects, np.abs(errors[1:] - errors[:1]).mean(axis=2)
+        return regression.effects(
+            x, dates, self.parameters.holidays, (rows, len(self.data.y_names))
+        )
+
+    def _left_open(self, steps: int, scenario: Scenario) -> Floats | float:
+        """The usual error of the next rows' effects, where x is not known."""
+        past, rng = len(self.data), np.random.default_rng(0)
+        sources = regressors(self.sources, self.data, past + steps, scenario)[1]
+        if all(each.is_known(past) for each in sources):
+            return 0.0
+        errors = self.x_errors(steps, scenario, lambda each: each.drawn(past, _SOURCE_DRAWS, rng))
+        return np.abs(errors).mean(axis=2)
 
 
 class ContinuedBlock(NamedTuple):
@@ -177,21 +246,30 @@ class ContinuedBlock(NamedTuple):
         block = self.block
         return not (np.isnan(block.modelled[late]).any() and block.filled.deviations[late].any())
 
-    def errors(self, row: int, rng: np.random.Generator) -> Source:
-        """Draws of the errors after that row of the other, which becomes row 0 and has none."""
-        block, (values, owner) = self.block, self.source
-        late = owner[: len(block.data)] > row
+    def drawn(
+        self, row: int, n_draws: int, rng: np.random.Generator, future: Floats | None = None
+    ) -> Source:
+        """Draws of the errors from that row of the other on. See `moved`."""
+        block, late = self.block, self.source.owner[: len(self.block.data)] >= row
         usual = np.sqrt(np.diag(block.parameters.calibration.covariance))
         deviations = block.filled.deviations[late] * usual
-        parts = [np.zeros((1, values.shape[1], _SOURCE_DRAWS))]
-        parts.append(
-            deviations[..., None] * rng.standard_normal((*deviations.shape, _SOURCE_DRAWS))
-        )
-        if self.distribution is not None:
-            errors = self.distribution.draw(_SOURCE_DRAWS, rng) - self.distribution.centre
-            parts.append(errors.transpose(1, 2, 0))
-        owners = np.r_[row, owner[: len(late)][late], owner[len(late) :].clip(row + 1)]
-        return Source(np.concatenate(parts), owners - row)
+        past = deviations[..., None] * rng.standard_normal((*deviations.shape, n_draws))
+        if future is None and self.distribution is not None:
+            future = self.distribution.draw(n_draws, rng) - self.distribution.centre
+        return self.moved(row, n_draws, past, future)
+
+    def moved(self, row: int, count: int, past: Floats | float, future: Floats | None) -> Source:
+        """Moves in its estimated rows, and (count, steps, m) in its future ones, as a `Source`.
+
+        Its owners count from the row before that one of the other, which has no moves.
+        """
+        (values, owner), rows = self.source, len(self.block.data)
+        owners = np.r_[row - 1, owner[:rows][owner[:rows] >= row], owner[rows:].clip(row)]
+        moves, ahead = np.zeros((len(owners), values.shape[1], count)), len(owner) - rows
+        moves[1 : len(owners) - ahead] = past
+        if future is not None and ahead:
+            moves[-ahead:] = future[:, :ahead].transpose(1, 2, 0)
+        return Source(moves, owners - row + 1)
 
 
 def continued(block: FittedBlock, other: Dataset, rows: int, scenario: Scenario) -> ContinuedBlock:

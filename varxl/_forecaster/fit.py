@@ -1,25 +1,36 @@
 """A fitted `Forecaster`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from varxl._common import DataWarning, check_count, check_number, listing, warn
+from varxl._common import (
+    DataWarning,
+    Floats,
+    check_choice,
+    check_count,
+    check_number,
+    listing,
+    warn,
+)
 from varxl._data.dataset import Table
 from varxl._data.panel import UnbalancedPanel
 from varxl._disk import write_files
 from varxl._driver.blas import blas_threads
 from varxl._driver.rolling import FitLog
-from varxl._forecaster.news import News, unused_x, updated
+from varxl._forecaster.components import multiplies
+from varxl._forecaster.hierarchy import with_newer_totals
+from varxl._forecaster.news import News, broken_identities, unused_x, updated
 from varxl._forecaster.stored import RECORDS, SavedForecaster
 from varxl._forecaster.summary import summarize
 from varxl._forecaster.table import FittedTable
 from varxl._memory import check_memory
 from varxl._results.intervals import Interval, make_interval
+from varxl._results.quantiles import DECILES, POINTS, check_levels, quantiles_of, with_level
 from varxl._results.stored import packed
 
 MOST_STEPS = 10_000  # beyond the number of rows
@@ -33,6 +44,9 @@ class ForecasterFit:
     filled : DataFrame of shape (T, k)
         y, with an estimate in every empty cell after a series' start. A series that is published
         less often than the table has rows stays empty between its dates.
+    fitted, residuals : DataFrame of shape (T, k)
+        The forecast of each row from those before it, in sample, and y less that. They are those
+        of the iterated members, and empty at each series' first value.
     converged : bool
         Whether every penalised fit reached its tolerance.
     model : Forecaster
@@ -56,6 +70,15 @@ class ForecasterFit:
     def filled(self) -> pd.DataFrame:
         return self.filled_interval().forecast
 
+    @property
+    def fitted(self) -> pd.DataFrame:
+        with blas_threads(1):
+            return self._past(self._state.with_all_rows().fitted())
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        return self._past(self._state.table.values) - self.fitted
+
     def filled_interval(self, level: float = 0.9) -> Interval:
         """Return `filled` with bounds, which are equal to it in the cells that y had.
 
@@ -69,14 +92,10 @@ class ForecasterFit:
         Interval
         """
         check_number("level", level, 0, 1, strict=True)
-        table = self._state.table
-        dates = (
-            table.calendar.labels.append(table.blank) if len(table.blank) else table.calendar.labels
-        )
         with blas_threads(1):
-            parts = self._state.with_all_rows().history(level)
-        own = np.delete(np.arange(len(dates)), table.absent) if len(table.absent) else slice(None)
-        middle, lower, upper = (table.frame(part[own], dates[own]) for part in parts)
+            middle, lower, upper = map(
+                self._past, self._state.with_all_rows(if_gaps=True).history(level)
+            )
         return Interval(middle, lower, upper, level)
 
     def summary(self) -> str:
@@ -84,7 +103,12 @@ class ForecasterFit:
         return summarize(self.model, self._state)
 
     def forecast(
-        self, steps: int = 1, x_future: "Table | None" = None, *, given: "Table | None" = None
+        self,
+        steps: int = 1,
+        x_future: "Table | None" = None,
+        *,
+        given: "Table | None" = None,
+        point: str = "median",
     ) -> pd.DataFrame:
         """Forecast from y's last row with any value.
 
@@ -98,15 +122,82 @@ class ForecasterFit:
         given : table, optional
             A scenario: values of some series at some of the dates, where an empty cell is free.
             They are met exactly, and the other cells respond as they usually do when those move.
+        point : {"median", "mean"}
+            The median has the least absolute error. The mean has the least squared error, and adds
+            up over the steps; for rare demand it is above zero where the median is not.
 
         Returns
         -------
         DataFrame of shape (steps, k)
-            For a series in logs or square roots, this is the median.
         """
+        check_choice("point", point, POINTS)
         with blas_threads(1):
             state, steps = self._prepared(steps, x_future)
-            return state.frame(state.ahead(steps, given).centre)
+            ahead = state.ahead(steps, given)
+            return state.frame(ahead.mean if point == "mean" else ahead.centre)
+
+    def quantiles(
+        self,
+        steps: int = 1,
+        levels: float | Sequence[float] = DECILES,
+        x_future: "Table | None" = None,
+        *,
+        given: "Table | None" = None,
+    ) -> pd.DataFrame:
+        """Forecast quantiles, of which the bounds of `forecast_interval` are two.
+
+        Parameters
+        ----------
+        steps, x_future, given
+            As for `forecast`.
+        levels : number or sequence of numbers
+            Each between 0 and 1; by default the nine deciles.
+
+        Returns
+        -------
+        DataFrame of shape (steps, k · n_levels)
+            Its columns are (series, level).
+        """
+        levels = check_levels(levels)
+        with blas_threads(1):
+            return quantiles_of(self.forecast_interval(steps, x_future, given=given), levels)
+
+    def components(self, steps: int = 0, x_future: "Table | None" = None) -> pd.DataFrame:
+        """Split `fitted` and the forecasts into the level, each season, holidays and each x.
+
+        A series' parts add up to its forecast. Those of a series in logs multiply to it, and
+        ``attrs["multiplicative"]`` lists such series. An x's part is measured from its mean, or from
+        its least value if it is a flag or mostly rests there. An x that ends with y acts through
+        its lags, and so is in the level.
+
+        Parameters
+        ----------
+        steps, x_future
+            As for `forecast`. With no steps, there are only the past rows.
+
+        Returns
+        -------
+        DataFrame of shape (T + steps, n_parts)
+            Its columns are (series, part). A series has only the parts that were found in it, and
+            one for each x that is known ahead.
+        """
+        with blas_threads(1):
+            state = self._prepared(max(check_count("steps", steps), 1), x_future)[0].with_all_rows()
+            found = sorted(state.components(steps), key=lambda each: each[0])
+        table = state.table
+        series, names, values = zip(*found, strict=True)
+        dates = table.calendar.extended(steps).dates
+        frame = pd.DataFrame(
+            np.column_stack(values), dates, with_level(table.y_names[list(series)], names, "part")
+        )
+        frame = frame.iloc[np.delete(np.arange(len(dates)), table.absent)]
+        frame.attrs["steps"] = steps
+        frame.attrs["multiplicative"] = [
+            name
+            for block, columns, _ in state.places(0)
+            for name in table.y_names[columns[multiplies(block)[: len(columns)]]]
+        ]
+        return frame
 
     def forecast_interval(
         self,
@@ -189,9 +280,10 @@ class ForecasterFit:
         """
         if y is None and x is None:
             raise ValueError("update needs a newer y, a newer x, or both")
-        table = self._state.table.updated(y, x)
+        before = self._state.table
+        table = with_newer_totals(before.updated(y, x), before, self._state.hierarchy)
         state = updated(self._state, table)
-        warn(unused_x(state))
+        warn(unused_x(state) + broken_identities(state))
         return ForecasterFit(self.model, state, self._train, News(self._state, state))
 
     def news(self, steps: int = 1) -> pd.DataFrame:
@@ -225,6 +317,14 @@ class ForecasterFit:
             Such as ``"model.varxl"``.
         """
         write_files({Path(path).expanduser(): file_of(self)})
+
+    def _past(self, values: Floats) -> pd.DataFrame:
+        """Label the table's first rows, less those that it did not have."""
+        table = self._state.table
+        labels = table.calendar.labels
+        dates = labels.append(table.blank) if len(values) > len(labels) else labels
+        own = np.delete(np.arange(len(dates)), table.absent) if len(table.absent) else slice(None)
+        return table.frame(values[own], dates[own])
 
     def _prepared(self, steps: int, x_future: "Table | None") -> tuple[FittedTable, int]:
         steps, state = check_count("steps", steps, 1), self._state

@@ -1,21 +1,24 @@
 """The model that needs nothing set."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from varxl._common import check_count, check_number, warn
+from varxl._common import check_count, check_flag, check_number, warn
 from varxl._data.dataset import Dataset, Table
 from varxl._data.holidays import holiday_rules
 from varxl._data.panel import UnbalancedPanel, make_panel
 from varxl._driver.rolling import FitLog
 from varxl._driver.threads import count_threads
 from varxl._forecaster.backtesting import record
+from varxl._forecaster.bounds import check_within, read_bounds
 from varxl._forecaster.fit import ForecasterFit, check_steps
+from varxl._forecaster.hierarchy import read_hierarchy, with_totals
 from varxl._forecaster.settings import Settings
 from varxl._forecaster.stages.members.grids import default_grids, grids_of
 from varxl._forecaster.table import FittedTable
@@ -52,6 +55,13 @@ class Forecaster(Model):
         A country, region or market of the `holidays` library, such as "US", "DE-BY" or "NYSE", or
         one of its calendars; or your own dates. To name those, give a mapping from each name to
         its dates, or a DataFrame with the columns `ds` and `holiday`.
+    bounds : pair, or mapping of names to pairs, optional
+        The least and the greatest value of all of y, or of some series: ``(0, 100)``, or
+        ``{"share": (0, 100), "stock": (0, None)}``.
+    hierarchy : mapping of names to lists of names, optional
+        Each total and its parts, which may be totals too. A total that y lacks is added to it.
+    identities : bool
+        Whether to find sums, shares and running totals that held in every row, and keep to them.
     """
 
     lags: int | None = None
@@ -60,15 +70,20 @@ class Forecaster(Model):
     penalties: str | Penalty | Sequence[str | Penalty] | None = None
     n_jobs: int | None = 1
     holidays: Any = None
+    bounds: Any = None
+    hierarchy: Mapping[Any, Sequence[Any]] | None = None
+    identities: bool = True
+
+    _takes_known: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        for name in (
-            "season",
-            "logs",
-            "penalties",
-        ):  # so that later edits do not continued the model
+        check_flag("identities", self.identities)
+        for name in ("season", "logs", "penalties", "bounds", "hierarchy"):
+            # Copies, so that later edits do not reach the model.
             if isinstance(value := getattr(self, name), list | set | pd.Index | np.ndarray):
                 object.__setattr__(self, name, tuple(value))
+            elif isinstance(value, Mapping):
+                object.__setattr__(self, name, deepcopy(dict(value)))
         rules = None if self.holidays is None else holiday_rules(self.holidays)
         if rules is not None and not isinstance(self.holidays, str):
             object.__setattr__(self, "holidays", rules)  # a table could be edited, and is long
@@ -79,6 +94,9 @@ class Forecaster(Model):
             default_grids() if self.penalties is None else grids_of(self.penalties),
             rules,
             count_threads(self.n_jobs),
+            None if self.bounds is None else read_bounds(self.bounds),
+            () if self.hierarchy is None else read_hierarchy(self.hierarchy),
+            bool(self.identities),
         )
         object.__setattr__(self, "_checked", settings)
 
@@ -162,7 +180,12 @@ class Forecaster(Model):
         return ForecasterFit(self, state, partial(fit_table, settings))
 
     def _read(self, y: Table, x: "Table | None") -> UnbalancedPanel:
-        table, rules = make_panel(y, x), self._settings.holidays
+        settings = self._settings
+        table, rules = with_totals(make_panel(y, x), settings.hierarchy), settings.holidays
+        if settings.bounds is not None:
+            settings.bounds.check_names(table.names)
+            limits = settings.bounds.of(table.names, len(table.names))
+            check_within(table.values, limits, table.names, table.calendar.labels, "y")
         return table if rules is None else table.closed_on(rules.listed(table.calendar))
 
     def _rolling_forecasts(self, data: Dataset, request: Request) -> RollingForecasts:

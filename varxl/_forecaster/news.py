@@ -15,12 +15,12 @@ from varxl._data.calendar import show
 from varxl._data.dataset import Dataset
 from varxl._data.panel import UnbalancedPanel, cut
 from varxl._data.robust import spans
-from varxl._forecaster.block import FittedBlock, regressors
+from varxl._forecaster.block import FittedBlock, Scenario, regressors
+from varxl._forecaster.bounds import check_within
 from varxl._forecaster.filling import past_process
 from varxl._forecaster.partition import series_on
 from varxl._forecaster.stages.dates import row_dates
 from varxl._forecaster.stages.regression.regressors import Source
-from varxl._forecaster.stages.transform import LOGS
 from varxl._forecaster.table import FittedTable
 from varxl._memory import check_memory
 
@@ -47,14 +47,36 @@ def unused_x(state: FittedTable) -> list[Warning]:
     return [DataWarning(f"these series of x {advice}: {listing(late)}")] * bool(late)
 
 
+def broken_identities(state: FittedTable) -> list[Warning]:
+    """A warning for each kind of identity that the newer rows break."""
+    texts = []
+    for block in state.blocks:
+        (values, names), parameters = (block.data.values, block.data.y_names), block.parameters
+        if parameters.sums is not None:
+            members = parameters.sums.signs[parameters.sums.broken(values).any(axis=0)].any(axis=0)
+            texts += [
+                f"these series no longer add up, and are not made to: {listing(names[members])}"
+            ] * bool(members.any())
+        if parameters.running is not None:
+            fell = parameters.running & (values < np.fmax.accumulate(values)).any(axis=0)
+            advice = "That is taken for a correction; if they can fall, fit afresh"
+            texts += [f"these running totals fell: {listing(names[fell])}. {advice}"] * bool(
+                fell.any()
+            )
+    return [DataWarning(text) for text in texts]
+
+
 def _newer_data(data: Dataset, table: UnbalancedPanel) -> Dataset:
     return series_on(data.calendar, data.y_names, table)
 
 
 def _check_scale(block: FittedBlock) -> None:
-    """Refuse a value that the transform cannot take."""
+    """Refuse a value outside the bounds, or one that the transform cannot take."""
     data, parameters = block.data, block.parameters
+    check_within(data.values, parameters.transform.bounds, data.names, data.calendar.labels, "y")
     faulty = np.isnan(block.modelled) & ~np.isnan(data.values)
+    if parameters.running is not None:  # a rise that it cannot take is a gap
+        faulty &= ~parameters.running
     if parameters.closures is not None:  # another zero is another day shut
         faulty &= ~((data.values == 0) & parameters.closures.ever_shut)
     if faulty.any():
@@ -62,8 +84,7 @@ def _check_scale(block: FittedBlock) -> None:
         raise ValueError(
             f"{data.names[series]!r} is {data.values[row, series]:g} at "
             f"{show(data.calendar.labels[row])}, and the fit has it in "
-            f"{'logs' if parameters.transform.power[series] == LOGS else 'square roots'}; "
-            "fit afresh"
+            f"{parameters.transform.words(series)}; fit afresh"
         )
 
 
@@ -111,7 +132,7 @@ def _changed(old: Floats, new: Floats) -> Booleans:
 
 def _whole(block: FittedBlock, rows: int) -> Floats:
     """The first rows on the modelled scale: known, filled or forecast."""
-    ahead = block.distribution(rows - len(block.data), {}).centre
+    ahead = block.distribution(rows - len(block.data), Scenario()).centre
     return np.vstack([block.history(), ahead])[:rows]
 
 
@@ -132,7 +153,7 @@ def _moves(
     moves = np.zeros((end - start, k, counts[-1]))
     effects = np.zeros_like(moves)
     if block.sources:
-        x, sources = regressors(block.sources, block.data, end, {})[0], []
+        x, sources = regressors(block.sources, block.data, end, Scenario())[0], []
         for source, (_, owner) in zip(block.sources, x.sources, strict=True):
             begin = int(np.searchsorted(owner, start))
             begin = min(begin, len(source.data))

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+from varxl._common import Booleans
 from varxl._data.holidays import Holidays
 from varxl._forecaster.stages.calibration import Calibration
 from varxl._forecaster.stages.closures import Closures
 from varxl._forecaster.stages.ensemble import Ensemble
+from varxl._forecaster.stages.intermittent import IntermittentDemand
+from varxl._forecaster.stages.reconciliation.sums import Sums
 from varxl._forecaster.stages.regression.regression import Regression
 from varxl._forecaster.stages.transform import Transform
 from varxl._forecaster.time_scales import TimeScales
@@ -17,8 +20,12 @@ class Parameters:
 
     time_scales: TimeScales
     holidays: Holidays | None
+    running: Booleans | None  # which series are running totals
     closures: Closures | None
     transform: Transform
     regression: Regression
     ensemble: Ensemble
     calibration: Calibration
+    watched: int  # of the first series, whose level shifts and stops are read from the data
+    intermittent: IntermittentDemand | None
+    sums: Sums | None

@@ -7,6 +7,8 @@ import numpy as np
 from varxl._common import listing, suggestion
 from varxl._data.holidays import HolidayRules
 from varxl._data.panel import UnbalancedPanel
+from varxl._forecaster.bounds import Bounds
+from varxl._forecaster.hierarchy import Hierarchy
 from varxl._forecaster.stages.members.grids import PenaltyGrid
 
 
@@ -20,6 +22,9 @@ class Settings:
     grids: tuple[PenaltyGrid, ...]
     holidays: HolidayRules | None
     threads: int
+    bounds: Bounds | None = None
+    hierarchy: Hierarchy = ()
+    identities: bool = True
     horizon: int = 1
 
     def logged(self, table: UnbalancedPanel) -> list[str] | None:

@@ -9,13 +9,16 @@ from varxl._data.holidays import Holidays
 from varxl._data.panel import UnbalancedPanel
 from varxl._driver.rolling import FitLog
 from varxl._forecaster.block import FittedBlock
+from varxl._forecaster.hierarchy import Hierarchy
 from varxl._forecaster.parameters import Parameters
 from varxl._forecaster.stages.calibration import Calibration, LevelEffect
 from varxl._forecaster.stages.closures import Closure, Closures
 from varxl._forecaster.stages.ensemble import Ensemble
+from varxl._forecaster.stages.intermittent import IntermittentDemand
 from varxl._forecaster.stages.members.detrending import Detrending
 from varxl._forecaster.stages.members.direct import DirectMember
 from varxl._forecaster.stages.members.iterated import IteratedMember
+from varxl._forecaster.stages.reconciliation.sums import Sums
 from varxl._forecaster.stages.regression.additive import AdditiveTerms, Covariates
 from varxl._forecaster.stages.regression.annual import AnnualSeason
 from varxl._forecaster.stages.regression.distributed_lags import DistributedLags
@@ -43,6 +46,7 @@ class SavedForecaster:
     targets: tuple[int, ...]
     penalties: tuple[str, ...]
     converged: bool
+    hierarchy: Hierarchy
 
     @classmethod
     def of(cls, model: object, state: FittedTable) -> "SavedForecaster":
@@ -50,7 +54,13 @@ class SavedForecaster:
         blocks = tuple((block.data, block.parameters) for block in state.blocks)
         table = replace(state.table, notes=())
         return cls(
-            SavedModel(repr(model)), table, blocks, state.targets, state.penalties, state.converged
+            SavedModel(repr(model)),
+            table,
+            blocks,
+            state.targets,
+            state.penalties,
+            state.converged,
+            state.hierarchy,
         )
 
     def state(self) -> FittedTable:
@@ -58,7 +68,9 @@ class SavedForecaster:
         blocks: tuple[FittedBlock, ...] = ()
         for (data, parameters), targets in zip(self.blocks, self.targets, strict=True):
             blocks += (FittedBlock(data, parameters, blocks if targets else ()),)
-        return FittedTable(self.table, blocks, self.targets, self.penalties, self.converged)
+        return FittedTable(
+            self.table, blocks, self.targets, self.penalties, self.converged, self.hierarchy
+        )
 
 
 # The class that holds each record of the format.
@@ -87,6 +99,8 @@ RECORDS: Records = {
     "error shape": ErrorShape,
     "level effect": LevelEffect,
     "calibration": Calibration,
+    "intermittent demand": IntermittentDemand,
+    "sums": Sums,
     "parameters": Parameters,
     "forecaster": SavedForecaster,
 }

@@ -11,13 +11,15 @@ from varxl._data.recurring import describe
 from varxl._forecaster.block import FittedBlock
 from varxl._forecaster.parameters import Parameters
 from varxl._forecaster.stages.members.detrending import TRENDS
-from varxl._forecaster.stages.transform import LOGS, ROOTS
+from varxl._forecaster.stages.transform import LOGS
 from varxl._forecaster.table import FittedTable
 
 _WIDTH = 100
 _MOST_STRETCHES = 6
 _MOST_X = 8  # that get a line each
 _MOST_DATES = 4
+_MOST_SUMS = 12
+_NOTABLE_CHANCE = 0.05
 _NOTABLE = 0.02  # of a series' variance
 _NOTABLE_DATE = 3  # usual shocks
 
@@ -67,6 +69,7 @@ def overview(state: FittedTable) -> list[str]:
         shares += [("direct fits", _direct_share(parameters))] * bool(ensemble.direct)
         texts = [f"{share[:targets].mean():.0%} {name}" for name, share in shares]
         lines.append(f"weights: {', '.join(texts)}")
+        lines += _identities(block)
         if len(ensemble.outlier_rows):
             lines.append(f"outlying rows played down: {_stretches(block, ensemble.outlier_rows)}")
     return lines + ["some fits did NOT converge"] * (not state.converged)
@@ -74,12 +77,9 @@ def overview(state: FittedTable) -> list[str]:
 
 def _facts(block: FittedBlock, series: int) -> list[str]:
     parameters, values = block.parameters, block.data.values[:, series]
-    power = parameters.transform.power[series]
     if np.nanmin(values) == np.nanmax(values):
         return [f"constant at {np.nanmax(values):g}", *_gaps(block, series)]
-    facts = ["in logs" if power == LOGS else "in square roots" if power == ROOTS else "as it is"]
-    if parameters.transform.floored[series] and power not in (LOGS, ROOTS):
-        facts.append("never below zero")
+    facts = _scale(block, series)
     if periods := [f"{rows:.4g}" for rows, found in _seasons(parameters).items() if found[series]]:
         facts.append(f"a season of {' and of '.join(periods)} rows")
     members = sorted(parameters.ensemble.members, key=lambda member: -member.weight[series])
@@ -90,7 +90,58 @@ def _facts(block: FittedBlock, series: int) -> list[str]:
     ]
     others = (1 - parameters.ensemble.shares[0]) * (1 - _direct_share(parameters))
     facts += [" or ".join(trends), f"{others[series]:.0%} of the weight on fits with other series"]
-    return facts + _effects(block, series) + _closures(block, series) + _gaps(block, series)
+    return [
+        *facts,
+        *(each for tell in (_effects, _shifts, _closures, _gaps) for each in tell(block, series)),
+    ]
+
+
+def _scale(block: FittedBlock, series: int) -> list[str]:
+    parameters, transform = block.parameters, block.parameters.transform
+    words = transform.words(series)
+    facts = [f"in {words}" if words else "as it is"]
+    low, high = (-np.inf, np.inf) if transform.bounds is None else transform.bounds[:, series]
+    if parameters.running is not None and parameters.running[series]:
+        facts = [
+            f"a running total, with its increments {f'in {words}' if words else 'as they are'}"
+        ]
+    elif np.isfinite([low, high]).any():
+        facts.append(f"kept between {low:g} and {high:g}")
+    elif transform.floored[series] and not words:
+        facts.append("never below zero")
+    if parameters.intermittent is not None and series in parameters.intermittent.series:
+        facts.append("intermittent, with a hurdle model")
+    if (alive := block.alive[series]) < 1 - _NOTABLE_CHANCE:
+        facts.append(f"may have stopped for good (a chance of {1 - alive:.0%})")
+    return facts
+
+
+def _shifts(block: FittedBlock, series: int) -> list[str]:
+    shifts, dates = block.shifts, block.data.calendar.labels
+    own = zip(
+        shifts.rows[shifts.series == series], shifts.chances[shifts.series == series], strict=True
+    )
+    texts = [
+        show(dates[row])
+        + f" (a chance of {chance:.0%} that it lasts)" * int(chance < 1 - _NOTABLE_CHANCE)
+        for row, chance in own
+    ]
+    return [f"its level shifts at {_first_few(texts[::-1])}"] * bool(texts)
+
+
+def _identities(block: FittedBlock) -> list[str]:
+    """A line for each of the first sums, and one for the running totals."""
+    names, sums, running = block.data.y_names, block.sums, block.parameters.running
+    lines = []
+    for signs, constant in zip(sums.signs, sums.constants, strict=True) if sums else ():
+        totals, parts = (
+            " + ".join(map(str, names[side][:_MOST_X]))
+            + f" + {side.sum() - _MOST_X} more" * int(side.sum() > _MOST_X)
+            for side in (signs < 0, signs > 0)
+        )
+        lines.append(f"kept as a sum: {totals or f'{constant:g}'} = {parts}")
+    lines[_MOST_SUMS:] = [f"and {len(lines) - _MOST_SUMS} more sums"] * (len(lines) > _MOST_SUMS)
+    return lines + ([] if running is None else [f"running totals: {listing(names[running])}"])
 
 
 def _direct_share(parameters: Parameters) -> Floats:

@@ -7,18 +7,30 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from varxl._common import Booleans, DataWarning, Floats, Integers, listing
+from varxl._common import DataWarning, Floats, Integers, listing
 from varxl._data.cadence import anchors
 from varxl._data.calendar import show
 from varxl._data.dataset import Dataset, Table
 from varxl._data.panel import UnbalancedPanel, cut
 from varxl._data.periods import is_finer
-from varxl._forecaster.block import FittedBlock
+from varxl._forecaster.block import FittedBlock, Scenario
+from varxl._forecaster.components import components
+from varxl._forecaster.hierarchy import Hierarchy
+from varxl._forecaster.outcomes import (
+    BlockDistribution,
+    block_distribution,
+    filled_values,
+    fitted_values,
+    padded,
+)
 from varxl._forecaster.partition import plan, series_on
-from varxl._forecaster.stages.transform import LOGS, Transform
+from varxl._forecaster.scenarios import make_scenario
 from varxl._results.scenarios import given_values
-from varxl._results.spreads import JointSpread, PredictiveDistribution, Surprise, surprise
+from varxl._results.spreads import JointSpread, Surprise, surprise
+
+_DEVIATION = np.sqrt(np.pi / 2)  # of normal errors whose mean size is 1
 
 
 class _Place(NamedTuple):
@@ -30,11 +42,9 @@ class _Place(NamedTuple):
 
 
 class _Piece(NamedTuple):
-    distribution: PredictiveDistribution
-    transform: Transform
+    distribution: BlockDistribution
     columns: Integers
     steps: Integers  # (table's steps, columns): the block's step in each cell; negative if none
-    shut: Booleans  # (block's steps, k)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,33 +53,60 @@ class TableDistribution(JointSpread):
 
     pieces: tuple[_Piece, ...]
     given: Floats  # (steps, k): NaN where free
+    scenario: Scenario
 
     @property
     def centre(self) -> Floats:
-        """The forecast."""
-        return self._gather(lambda distribution: distribution.centre)
+        """The medians."""
+        return self._gather(lambda distribution: distribution.median)
+
+    @property
+    def mean(self) -> Floats:
+        """The means."""
+        return self._gather(lambda distribution: distribution.mean)
 
     @property
     def surprise(self) -> Surprise:
-        """Of all the given cells."""
-        distributions = [piece.distribution for piece in self.pieces]
+        """Of all the given cells. Those of a coarser block count as aggregates of a finer one."""
+        counted = [
+            distribution.marginals.modelled
+            for distribution, *_ in self.pieces
+            if not self.scenario.aggregates.keys() & set(distribution.block.sources)
+        ]
         return surprise(
-            sum(each.distance for each in distributions),
-            sum(each.n_given for each in distributions),
+            sum(each.distance for each in counted), sum(each.n_given for each in counted)
         )
 
+    def quantile(self, score: float) -> Floats:
+        """At a standard normal score."""
+        return self._gather(lambda distribution: distribution.quantile(score))
+
     def bounds(self, level: float) -> tuple[Floats, Floats]:
-        lower, upper = self._gather(lambda distribution: np.array(distribution.bounds(level)))
-        return lower, upper
+        score = float(ndtri((1 + level) / 2))
+        return self.quantile(-score), self.quantile(score)
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
-        return self._gather(lambda distribution: distribution.draw(n_draws, rng))
+        errors: dict[FittedBlock, Floats] = {}
 
-    def _gather(self, read: Callable[[PredictiveDistribution], Floats]) -> Floats:
-        parts = [
-            np.where(piece.shut, 0, piece.transform.back(read(piece.distribution)))
-            for piece in self.pieces
-        ]
+        def paths(distribution: BlockDistribution) -> Floats:
+            block, modelled = distribution.block, distribution.marginals.modelled
+            scores = modelled.scores(n_draws, rng)
+            if errors:  # a coarser series errs with the finer ones that it is an aggregate of
+                shared = block.x_errors(
+                    len(modelled.centre),
+                    self.scenario,
+                    lambda each: each.drawn(len(block.data), n_draws, rng, errors.get(each.block)),
+                )
+                size = _DEVIATION * np.maximum(distribution.marginals.free.size, 1e-300)
+                own = np.sqrt((1 - distribution.from_x**2).clip(0))
+                scores = own * scores + shared.transpose(2, 0, 1) / size
+            errors[block] = _DEVIATION * modelled.size * scores
+            return distribution.draw(scores, rng)
+
+        return self._gather(paths)
+
+    def _gather(self, read: Callable[[BlockDistribution], Floats]) -> Floats:
+        parts = [read(piece.distribution) for piece in self.pieces]
         result = np.empty((*parts[0].shape[:-2], *self.given.shape))
         for part, piece in zip(parts, self.pieces, strict=True):
             result[..., piece.columns] = _pick(part, piece.steps)
@@ -85,6 +122,7 @@ class FittedTable:
     targets: tuple[int, ...]
     penalties: tuple[str, ...]
     converged: bool
+    hierarchy: Hierarchy
 
     def frame(self, values: Floats) -> pd.DataFrame:
         """Label the next rows."""
@@ -92,35 +130,47 @@ class FittedTable:
 
     def ahead(self, steps: int, given: "Table | None" = None) -> TableDistribution:
         """The next rows, under a scenario if one is given."""
+        if given is None and steps in self._latest:
+            return self._latest[steps]
         table = self.table
         values = np.full((steps, len(table.y_names)), np.nan)
         if given is not None:
             values = given_values(table, given, steps, None if table.x is None else table.x.y_names)
         places = [place._replace(rows=place.rows[-steps:]) for place in self.places(steps)]
-        scenario = {place.block: self._modelled(place, values) for place in places}
-        pieces = []
-        for block, columns, rows in places:
-            later = rows - len(block.data)
-            distribution = block.distribution(int(later.max()) + 1, scenario)
-            shut = block.shut(len(block.data) + len(distribution.centre), scenario)
-            transform = block.parameters.transform
-            pieces.append(_Piece(distribution, transform, columns, later, shut[len(block.data) :]))
-        return TableDistribution(tuple(pieces), values)
+        cells = {place.block: self._given(place, values) for place in places}
+        scenario = make_scenario(cells)
+        pieces = [
+            _Piece(
+                block_distribution(block, 1, scenario, cells[block]),
+                columns,
+                rows - len(block.data),
+            )
+            for block, columns, rows in places
+        ]
+        found = TableDistribution(tuple(pieces), values, scenario)
+        if given is None:
+            self.__dict__["_latest"] = {steps: found}
+        return found
 
-    def with_all_rows(self) -> "FittedTable":
-        """The same parameters on the old rows too, if those were left out and have gaps."""
+    @cached_property
+    def _latest(self) -> dict[int, TableDistribution]:
+        """The last one with no scenario, since users ask for one level after another."""
+        return {}
+
+    def with_all_rows(self, if_gaps: bool = False) -> "FittedTable":
+        """The same parameters on the old rows too, if those were left out; or only if they have gaps."""
         table, y = self.table, self.blocks[-1].data
-        if not any(self.targets[:-1]) and not is_finer(table.calendar, y.calendar):
-            old = ~np.isnan(table.values[: len(table) - len(y)])
-            if (old.cumsum(axis=0).astype(bool) & ~old).any():
-                blocks: tuple[FittedBlock, ...] = ()
-                for block, targets in zip(self.blocks, self.targets, strict=True):
-                    calendar = (table if targets else table.x or table).calendar
-                    data = series_on(calendar, block.data.y_names, table)
-                    data = cut(data, 0, len(calendar.dates))
-                    blocks += (FittedBlock(data, block.parameters, blocks[: len(block.sources)]),)
-                return replace(self, blocks=blocks)
-        return self
+        if any(self.targets[:-1]) or is_finer(table.calendar, y.calendar):
+            return self
+        old = ~np.isnan(table.values[: len(table) - len(y)])
+        if not (old.cumsum(axis=0).astype(bool) & ~(old & if_gaps)).any():
+            return self
+        blocks: tuple[FittedBlock, ...] = ()
+        for block, targets in zip(self.blocks, self.targets, strict=True):
+            calendar = (table if targets else table.x or table).calendar
+            data = cut(series_on(calendar, block.data.y_names, table), 0, len(calendar.dates))
+            blocks += (FittedBlock(data, block.parameters, blocks[: len(block.sources)]),)
+        return replace(self, blocks=blocks)
 
     def extrapolation_warnings(self, steps: int) -> list[Warning]:
         """Of any x that lies far outside its past range, within so many steps."""
@@ -137,16 +187,42 @@ class FittedTable:
         values = np.vstack([table.values, np.full((len(table.blank), len(table.y_names)), np.nan)])
         result = np.empty((3, *values.shape))
         for block, columns, rows in self.places(len(table.blank)):
-            parts = np.array([block.history(), *block.history_bounds(level)])
+            parts, score = filled_values(block, level), float(ndtri((1 + level) / 2))
             if (steps := int(rows.max()) + 1 - len(block.data)) > 0:
-                distribution = block.distribution(steps, {})
-                parts = np.concatenate(
-                    [parts, [distribution.centre, *distribution.bounds(level)]], axis=1
-                )
-            parts = block.parameters.transform.back(parts)
-            result[..., columns] = _pick(np.where(block.shut(parts.shape[1], {}), 0, parts), rows)
+                later = block_distribution(block, steps, Scenario())
+                parts = np.hstack([parts, [later.quantile(each) for each in (0, -score, score)]])
+            result[..., columns] = _pick(parts, rows)
         known = ~np.isnan(values)
         return np.where(known, values, np.where(known.cumsum(axis=0), result, np.nan))
+
+    def fitted(self) -> Floats:
+        """The (T, k) forecasts one step ahead."""
+        result = np.empty(self.table.values.shape)
+        for block, columns, rows in self.places(0):
+            result[:, columns] = _pick(padded(fitted_values(block), rows.max() + 1), rows)
+        return result
+
+    def components(self, steps: int) -> Iterator[tuple[int, object, Floats]]:
+        """Each series' column, the name of each of its parts, and that part's T + steps values."""
+        pieces = self.ahead(steps).pieces if steps else ()
+        for number, (block, columns, rows) in enumerate(self.places(steps)):
+            later = (
+                pieces[number].distribution
+                if steps
+                else block_distribution(block, int(rows.max()) + 1 - len(block.data), Scenario())
+            )
+            past = filled_values(block, 0.5)[0]
+            fitted = fitted_values(block)
+            forecasts = np.vstack([np.where(np.isnan(fitted), past, fitted), later.median])
+            before = np.vstack([past[:1], past, later.median[:-1]])
+            running = block.parameters.running
+            parts = components(
+                block, forecasts, np.where(False if running is None else running, before, 0)
+            )
+            for name, values in parts.items():
+                values = _pick(values + 0 * forecasts, rows)
+                for series in np.flatnonzero(~np.isnan(values).all(axis=0)):
+                    yield int(columns[series]), name, values[:, series]
 
     @cached_property
     def estimates(self) -> pd.DataFrame | None:
@@ -174,27 +250,19 @@ class FittedTable:
                 )
                 yield _Place(block, columns, anchors(self.table, own, columns, extra))
 
-    def _modelled(self, place: _Place, given: Floats) -> Floats:
-        """A scenario's cells in one block's rows, on its scale."""
+    def _given(self, place: _Place, given: Floats) -> Floats:
+        """A scenario's cells in one block's next rows, with as many as the table's steps span."""
         block, columns, rows = place
-        steps, series = np.nonzero(~np.isnan(given[:, columns]))
-        later = rows[steps, series] - len(block.data)
-        values = np.full((later.max(initial=-1) + 1, len(block.data.y_names)), np.nan)
-        values[later[later >= 0], series[later >= 0]] = given[steps, columns[series]][later >= 0]
-        modelled = block.parameters.transform.forward(values)
-        for step, column, row in zip(steps, series, later, strict=True):
-            if row >= 0 and not np.isnan(modelled[row, column]):
-                continue
+        later, values = rows - len(block.data), given[:, columns]
+        for step, series in np.argwhere(~np.isnan(values) & (later < 0))[:1]:
             date = self.table.calendar.ahead(int(step) + 1)[-1]
-            where = f"{block.data.names[column]!r} at {show(date)}"
-            if row < 0:
-                raise ValueError(f"given has {where}, a date on which that series is not published")
-            scale = "logs" if block.parameters.transform.power[column] == LOGS else "square roots"
             raise ValueError(
-                f"given has {values[row, column]:g} for {where}, and that series is modelled in "
-                f"{scale}. Give a positive value, or fit with Forecaster(logs=False)"
+                f"given has {block.data.names[series]!r} at {show(date)}, a date on which that "
+                "series is not published"
             )
-        return modelled
+        cells = np.full((max(later.max() + 1, 1), len(block.data.y_names)), np.nan)
+        cells[later[later >= 0], np.nonzero(later >= 0)[1]] = values[later >= 0]
+        return cells
 
 
 def _pick(values: Floats, rows: Integers) -> Floats:

@@ -1,9 +1,11 @@
 """Fitting a table: block by block, and each block stage by stage."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from varxl._common import Booleans, Floats
 from varxl._data.calendar import Calendar
 from varxl._data.dataset import Dataset
 from varxl._data.holidays import Holidays
@@ -12,7 +14,8 @@ from varxl._data.periods import is_finer
 from varxl._driver.blas import blas_threads
 from varxl._driver.rolling import FitLog
 from varxl._driver.threads import map_blocks, progress
-from varxl._forecaster.block import FittedBlock, regressors
+from varxl._forecaster.block import FittedBlock, Scenario, regressors
+from varxl._forecaster.hierarchy import stated_signs
 from varxl._forecaster.parameters import Parameters
 from varxl._forecaster.partition import Block, plan, recent_rows
 from varxl._forecaster.settings import Settings
@@ -20,17 +23,22 @@ from varxl._forecaster.stages.calibration import fit_calibration
 from varxl._forecaster.stages.closures import fit_closures
 from varxl._forecaster.stages.dates import row_dates
 from varxl._forecaster.stages.ensemble import fit_ensemble
+from varxl._forecaster.stages.intermittent import fit_intermittent
 from varxl._forecaster.stages.members.detrending import trends_for
 from varxl._forecaster.stages.members.direct import suits_direct_fits, validate_direct
 from varxl._forecaster.stages.members.iterated import ValidatedMember, validate_iterated
+from varxl._forecaster.stages.reconciliation.sums import Sums, find_sums
 from varxl._forecaster.stages.regression.regression import fit_regression
 from varxl._forecaster.stages.regression.regressors import Regressors
+from varxl._forecaster.stages.running_totals import find_running_totals, increments
+from varxl._forecaster.stages.shifts import less_shifts
 from varxl._forecaster.stages.transform import fit_transform
 from varxl._forecaster.stages.validation import Adjusted, validation_origins
 from varxl._forecaster.table import FittedTable
 from varxl._forecaster.time_scales import TimeScales, find_time_scales
 from varxl._memory import check_memory
 
+_STAGES_SHOWN = 3  # steps of the progress bar for each block
 _ITERATED_ROWS = 2.5  # times those that are validated; a few lags need no longer a past
 
 
@@ -45,19 +53,16 @@ def fit_table(settings: Settings, table: UnbalancedPanel, log: FitLog) -> Fitted
     if not settings.periods:  # seasons that are counted in rows need all of them
         blocks = recent_rows(blocks)
     fitted: tuple[FittedBlock, ...] = ()
-    with blas_threads(1), progress(len(blocks), "forecasting") as advance:
+    with blas_threads(1), progress(_STAGES_SHOWN * len(blocks), "forecasting") as advance:
         for block in blocks:
             own, sources = settings, fitted if block.targets else ()
             if not _is_alike(block.data.calendar, finest):  # a user counts in the rows of y
                 own = replace(settings, lags=None, periods=None)
-            x = regressors(sources, block.data, len(block.data), {})[0]
-            parameters = fit_parameters(block, x, holidays, own, log)
+            x = regressors(sources, block.data, len(block.data), Scenario())[0]
+            parameters = fit_parameters(block, x, holidays, own, log, advance)
             fitted += (FittedBlock(block.data, parameters, sources),)
-            advance()
-    names = tuple(grid.name for grid in settings.grids)
-    state = FittedTable(
-        table, fitted, tuple(each.targets for each in blocks), names, not log.failed
-    )
+    names, targets = tuple(g.name for g in settings.grids), tuple(each.targets for each in blocks)
+    state = FittedTable(table, fitted, targets, names, not log.failed, settings.hierarchy)
     log.notes += state.extrapolation_warnings(len(table.x or ()))
     return state
 
@@ -68,28 +73,64 @@ def fit_parameters(
     holidays: Holidays | None,
     settings: Settings,
     log: FitLog,
+    advance: Callable[[], object],
 ) -> Parameters:
     """Fit the stages in turn, each to what the one before it leaves."""
     data, rows = block.data, len(block.data)
-    scales = find_time_scales(data.calendar, data.values, settings.periods, settings.lags)
+    logs = None if settings.logs is None else np.isin(data.names, settings.logs)
+    sums, running = _identities(block, settings, logs)
+    flows = increments(data.values, running)
+    scales = find_time_scales(data.calendar, flows, settings.periods, settings.lags)
     # On daily and finer rows direct fits are costly, and x is seldom forecast far.
     has_direct = suits_direct_fits(scales, rows) and bool(block.targets or not scales.day)
     origins = validation_origins(rows, scales, settings.horizon, has_direct)
     _check_size(data, scales, len(origins.rows) * origins.steps, settings.threads)
-    logs = None if settings.logs is None else np.isin(data.names, settings.logs)
     dates = row_dates(data.calendar, rows)
     causes = x.values(rows), dates if scales.day else None, holidays
 
-    closures = fit_closures(data.values, x.acts_on[0], *causes) if block.targets else None
-    y = closures.masked(data.values, *causes) if closures else data.values
-    transform = fit_transform(y, scales, logs)
-    y = transform.forward(y)
+    closures = fit_closures(flows, x.acts_on[0], *causes) if block.targets else None
+    flows = closures.masked(flows, *causes) if closures else flows
+    transform = fit_transform(flows, scales, logs, _bounds(block, settings))
+    y = transform.forward(flows)
     regression, adjusted = fit_regression(y, x, dates, holidays, scales, origins, log)
+    adjusted = less_shifts(adjusted, block.targets, scales.day)
+    advance()
     iterated = _fit_iterated(adjusted, block, scales, settings, log)
+    advance()
     direct = validate_direct(adjusted, dates, scales, log) if has_direct else None
     ensemble, validated = fit_ensemble(iterated, direct, adjusted, scales)
     calibration = fit_calibration(ensemble, validated, adjusted, transform, scales.period)
-    return Parameters(scales, holidays, closures, transform, regression, ensemble, calibration)
+    own = np.where(np.arange(y.shape[1]) < block.targets, flows, np.nan)
+    intermittent = fit_intermittent(own, adjusted, validated.paths, transform.step, scales, log)
+    advance()
+    stages = running, closures, transform, regression, ensemble, calibration
+    return Parameters(scales, holidays, *stages, block.targets, intermittent, sums)
+
+
+def _identities(
+    block: Block, settings: Settings, logs: Booleans | None
+) -> tuple[Sums | None, Booleans | None]:
+    """The sums among y's series, and which of them are running totals."""
+    values, names = block.data.values, block.data.names
+    searched = (np.arange(len(names)) < block.targets) & settings.identities
+    stated = stated_signs(settings.hierarchy, names[: block.targets])
+    stated = [np.pad(signs, (0, len(names) - block.targets)) for signs in stated]
+    sums = find_sums(values, searched & ~np.any(np.less(stated, 0), axis=0), stated)
+    # A series whose own logs or bounds the user named is modelled as it stands.
+    running = searched & find_running_totals(values) & ~(np.False_ if logs is None else logs)
+    if (bounds := _bounds(block, settings)) is not None:
+        running &= (bounds[0] <= 0) & np.isinf(bounds[1])
+    for _ in () if sums is None else sums.signs:  # a sum is of increments alone, or of none
+        assert sums is not None
+        members = sums.signs != 0
+        if not (mixed := running & members[(members & ~running).any(axis=1)].any(axis=0)).any():
+            break
+        running &= ~mixed
+    return sums, running if running.any() else None
+
+
+def _bounds(block: Block, settings: Settings) -> Floats | None:
+    return settings.bounds and settings.bounds.of(block.data.names, block.targets)
 
 
 def _fit_iterated(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -21,10 +21,12 @@ class Request(NamedTuple):
     iterated: bool = False
     keep_coef: bool = False
     level: float = 0.9
+    known: tuple[str, ...] = ()
+    stride: int = 1
 
 
 class RollingForecasts(NamedTuple):
-    """A model's forecasts from each origin from `t2` on, as a backtest needs them."""
+    """A model's forecasts from every `stride`-th origin from `t2` on, as a backtest needs them."""
 
     t1: int
     t2: int
@@ -43,6 +45,8 @@ class Model(ABC):
 
     `y` and `x` are frames, series or arrays whose rows are time, of shapes (T, k) and (T, m).
     """
+
+    _takes_known: ClassVar[bool] = False  # whether a backtest can show it some of x ahead
 
     @abstractmethod
     def fit(self, y: Table, x: "Table | None" = None, horizon: int = 1) -> Any:
@@ -78,6 +82,11 @@ class Model(ABC):
 def read_tables(model: Model, y: Table, x: "Table | None") -> Dataset:
     """y and x as a model takes them."""
     return model._read(y, x)
+
+
+def takes_known(model: Model) -> bool:
+    """Whether the model can use `Request.known`."""
+    return model._takes_known
 
 
 def rolling_forecasts(model: Model, data: Dataset, request: Request) -> RollingForecasts:

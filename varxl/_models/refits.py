@@ -146,7 +146,7 @@ def backtest_bounds(
     setup: Setup, data: Dataset, request: Request, choice: Validation, forecasts: Floats
 ) -> tuple[Floats, list[Warning]]:
     """The (2, n, k) bounds on a backtest's forecasts, each from the errors known at its origin."""
-    horizon, t1, t2, iterated, _, level = request
+    horizon, t1, t2, iterated, level = *request[:4], request.level
     driver, t1, t2 = make_job(setup, data, horizon, t1, t2, evaluates=True, iterated=iterated)
     design = driver.design
     first = max(min(t1, t2 - horizon - _FEWEST_ERRORS), t2 - _MOST_ORIGINS)
@@ -164,7 +164,8 @@ def backtest_bounds(
     errors = np.full((len(data), 1, design.layout.k), np.nan)
     errors[t2 - len(earlier) : t2 + len(forecasts), 0] = data.y[-len(made) :] - made
     bounds = np.full((2, *forecasts.shape), np.nan)
-    for row, origin in enumerate(range(t2, t2 + len(forecasts))):
+    for row in range(0, len(forecasts), request.stride):
+        origin = t2 + row
         known = errors[:origin].copy()
         known[: max(origin - _MOST_ORIGINS, 0)] = known[origin - horizon + 1 :] = np.nan
         if not np.isnan(known).all():
@@ -172,4 +173,4 @@ def backtest_bounds(
                 forecasts[row : row + 1], known, main_period(data.calendar), horizon
             )
             bounds[:, row] = np.vstack(spread.bounds(level))
-    return bounds, driver.log.warnings
+    return bounds[:, :: request.stride], driver.log.warnings

@@ -110,7 +110,12 @@ class Regression(Model):
         return make_dataset(y, x)
 
     def _rolling_forecasts(self, data: Dataset, request: Request) -> RollingForecasts:
-        horizon, t1, t2, iterated, keep_coef, _ = request
+        horizon, t1, t2, iterated, keep_coef, _, known, stride = request
+        if known:
+            raise ValueError(
+                f"known= is for a Forecaster, and {type(self).__name__} uses x through its lags. "
+                "Leave it out; VARXL(contemporaneous=True) takes all of x as known ahead"
+            )
         setup = self._setup(data)
         driver, t1, t2 = make_job(setup, data, horizon, t1, t2, evaluates=True, iterated=iterated)
         dates = data.calendar.labels[t2 + horizon - 1 :]
@@ -123,18 +128,18 @@ class Regression(Model):
         if evaluation.weights is not None:
             lams = [chosen_lam(choice.table, each, data.y_names) for each in evaluation.weights]
             per_series = setup.rule.selection.per_series
-            tuning = replace(tuning, lam=_by_date(lams, dates, data.y_names, per_series))
+            tuning = replace(tuning, lam=_by_date(lams, dates, data.y_names, per_series)[::stride])
         forecasts = evaluation.forecasts * driver.design.y_scale
         lighter = choice._replace(errors=None)
         return RollingForecasts(
             t1,
             t2,
-            forecasts,
+            forecasts[::stride],
             tuning,
-            float(evaluation.sparsity.mean()),
+            float(evaluation.sparsity[::stride].mean()),
             log.gap,
             log.iterations,
-            evaluation.coef,
+            None if evaluation.coef is None else evaluation.coef[::stride],
             log.warnings,
             partial(
                 backtest_bounds,

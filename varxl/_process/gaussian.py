@@ -127,11 +127,20 @@ class Contradiction(ValueError):
     """Given cells that the process cannot meet together; the argument is a mask of them."""
 
 
+class Aggregates(NamedTuple):
+    """n weighted sums of a future's cells, seen with noise: quarters, say, of months."""
+
+    weights: Floats  # (n, steps, k)
+    noise: Floats  # (n, any): a root of its covariance
+    deviations: Floats  # (n,)
+
+
 @dataclass(frozen=True, eq=False)
 class Future:
     """The errors of a forecast: a linear map of steps · k + u independent standard normals.
 
     `fixed` has orthonormal columns: the directions among those that given cells have pinned down.
+    It has further rows for the noise of any `Aggregates`.
     """
 
     dynamics: Dynamics
@@ -154,31 +163,44 @@ class Future:
         left = free - (self._errors(self.fixed) ** 2).sum(axis=2)
         return np.where(left > _SINGULAR**2 * free, left, 0)
 
-    def given(self, deviations: Floats) -> tuple["Future", Floats, float]:
+    def loadings(self, steps: Integers, series: Integers) -> Floats:
+        """Those of n cells on the normals, of shape (n, steps · k + u)."""
+        size = 32 * len(steps) * self.steps * len(self.root)
+        check_memory(size, "Give fewer cells, or ask for fewer steps.")
+        lags = steps[:, None] - np.arange(self.steps)
+        by_shock = self._responses[lags.clip(0), series[:, None]] * (lags >= 0)[..., None]
+        by_shock = by_shock.reshape(len(steps), self.steps * len(self.root))
+        return np.hstack([by_shock, self._edge_responses[steps, series]])
+
+    def given(
+        self, deviations: Floats, aggregates: Aggregates | None = None
+    ) -> tuple["Future", Floats, float]:
         """Condition on (steps, k) deviations, where NaN is free.
 
         Returns what is left of the errors, their mean, and the squared Mahalanobis distance of the
         given cells, whose degrees of freedom are the columns of the result's `fixed`.
         """
         steps, series = np.nonzero(~np.isnan(deviations))
-        k = len(self.root)
-        check_memory(32 * len(steps) * self.steps * k, "Give fewer cells, or ask for fewer steps.")
-        lags = steps[:, None] - np.arange(self.steps)
-        by_shock = self._responses[lags.clip(0), series[:, None]] * (lags >= 0)[..., None]
-        loadings = np.hstack(
-            [by_shock.reshape(len(steps), -1), self._edge_responses[steps, series]]
-        )
+        loadings, wanted = self.loadings(steps, series), deviations[steps, series]
+        if aggregates is not None:
+            weights, noise, more = aggregates
+            cells = np.nonzero(weights.any(axis=0))
+            exact = np.zeros((len(loadings), noise.shape[1]))
+            loadings = np.block(
+                [[loadings, exact], [weights[:, *cells] @ self.loadings(*cells), noise]]
+            )
+            wanted = np.r_[wanted, more]
         size = np.linalg.norm(loadings, axis=1)
         size[size == 0] = 1
-        wanted = deviations[steps, series] / size
+        wanted = wanted / size
         left, singular, right = np.linalg.svd(loadings / size[:, None], full_matrices=False)
         kept = singular > _SINGULAR
         along = left[:, kept].T @ wanted
         missed = np.abs(wanted - left[:, kept] @ along) > 1e-6 * (1 + np.abs(wanted).max())
-        if missed.any():
-            cells = np.zeros(deviations.shape, dtype=bool)
-            cells[steps[missed], series[missed]] = True
-            raise Contradiction(cells)
+        if (missed := missed[: len(steps)]).any():
+            faulty = np.zeros(deviations.shape, dtype=bool)
+            faulty[steps[missed], series[missed]] = True
+            raise Contradiction(faulty)
         fixed, normals = right[kept].T, along / singular[kept]
         mean = self._errors(fixed @ normals[:, None])[..., 0]
         rest = replace(self, fixed=fixed)
@@ -188,7 +210,7 @@ class Future:
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
         """Errors of shape (n_draws, steps, k), about their mean."""
         size = self.steps * len(self.root) + self._edge_responses.shape[2]
-        normals = rng.standard_normal((size, n_draws))
+        normals = rng.standard_normal((size if self.fixed is None else len(self.fixed), n_draws))
         if self.fixed is not None:
             normals -= self.fixed @ (self.fixed.T @ normals)
         return self._errors(normals).transpose(2, 0, 1)
@@ -214,4 +236,5 @@ class Future:
     def _errors(self, normals: Floats) -> Floats:
         split = self.steps * len(self.root)
         shocks = self.root @ normals[:split].reshape(self.steps, len(self.root), normals.shape[1])
-        return self.dynamics.carry(shocks) + self._edge_responses @ normals[split:]
+        edge = self._edge_responses
+        return self.dynamics.carry(shocks) + edge @ normals[split : split + edge.shape[2]]

@@ -1,13 +1,14 @@
 """A fitted model."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from varxl._common import Floats, check_count, check_number, warn
+from varxl._common import Floats, check_choice, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table
 from varxl._data.design import Design
 from varxl._data.layout import lag_depth
@@ -20,6 +21,7 @@ from varxl._process.shocks import lower_root
 from varxl._results.analyses import Analyses, Refits
 from varxl._results.estimate import Estimate
 from varxl._results.intervals import Interval, make_interval
+from varxl._results.quantiles import DECILES, POINTS, check_levels, quantiles_of
 from varxl._results.scenarios import given_values, naming_contradictions
 from varxl._results.spreads import PastErrors, PredictiveDistribution, surprise
 from varxl._results.stored import RECORDS, SavedFit, SavedModel, packed
@@ -79,6 +81,14 @@ class Fit(TunedResult, Analyses):
         return self._data.frame(residuals, self._data.calendar.labels[-len(residuals) :])
 
     @property
+    def fitted(self) -> pd.DataFrame:
+        """The in-sample forecasts, of shape (n, k), which the residuals add to y."""
+        residuals = self.residuals
+        return self._data.frame(
+            self._data.y[-len(residuals) :] - residuals.to_numpy(), residuals.index
+        )
+
+    @property
     def covariance(self) -> pd.DataFrame:
         """The residuals' (k, k) covariance, over the rows less the fit's degrees of freedom."""
         scale = self._estimate.design.y_scale
@@ -107,6 +117,7 @@ class Fit(TunedResult, Analyses):
         y: "Table | None" = None,
         x: "Table | None" = None,
         given: "Table | None" = None,
+        point: str = "median",
     ) -> pd.DataFrame:
         """Forecast by iterating the fitted equations.
 
@@ -123,11 +134,14 @@ class Fit(TunedResult, Analyses):
         given : table, optional
             A scenario: values of some of y at some of the dates, where an empty cell is free. The
             forecast is the mean given them, for Gaussian shocks with the fit's `covariance`.
+        point : {"median", "mean"}
+            They are the same, since this fit takes its errors to be symmetric.
 
         Returns
         -------
         DataFrame of shape (steps, k)
         """
+        check_choice("point", point, POINTS)
         if steps is not None:
             self._check_one_step("iteration")
         steps = 1 if steps is None else check_count("steps", steps, 1)
@@ -199,6 +213,33 @@ class Fit(TunedResult, Analyses):
             outlook = free.given(wanted, self._estimate.design.y_scale)
         forecast = data.frame(outlook.centre, forecast.index)
         return make_interval(forecast, outlook, level, surprise(outlook.distance, outlook.n_given))
+
+    def quantiles(
+        self,
+        steps: int | None = None,
+        levels: float | Sequence[float] = DECILES,
+        x_future: "Table | None" = None,
+        *,
+        y: "Table | None" = None,
+        x: "Table | None" = None,
+        given: "Table | None" = None,
+    ) -> pd.DataFrame:
+        """Forecast quantiles, of which the bounds of `forecast_interval` are two.
+
+        Parameters
+        ----------
+        steps, x_future, y, x, given
+            As for `forecast`.
+        levels : number or sequence of numbers
+            Each between 0 and 1; by default the nine deciles.
+
+        Returns
+        -------
+        DataFrame of shape (steps, k · n_levels)
+            Its columns are (series, level).
+        """
+        levels = check_levels(levels)
+        return quantiles_of(self.forecast_interval(steps, x_future, y=y, x=x, given=given), levels)
 
     def save(self, path: "str | os.PathLike[str]") -> None:
         """Write the fit to a file that `varxl.load` reads, in this release and every later one.

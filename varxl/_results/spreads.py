@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.special import fdtrc, ndtri
 
 from varxl._common import Floats
 from varxl._data.transforms import Inverse
-from varxl._process.gaussian import Contradiction, Future
+from varxl._process.gaussian import Aggregates, Contradiction, Future
 from varxl._results.bands import Bands, fit_bands
 from varxl._results.skewed import ErrorShape
 
@@ -174,26 +175,41 @@ class PredictiveDistribution(JointSpread):
         return lower, upper
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
-        scores = self.future.draw(n_draws, rng) * _inverse(np.sqrt(self.future.variance))
+        return self.at(self.scores(n_draws, rng))
+
+    def scores(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        """Draws of the Gaussian copula, of shape (n_draws, steps, k)."""
+        return self.future.draw(n_draws, rng) * _inverse(np.sqrt(self.future.variance))
+
+    def at(self, scores: Floats) -> Floats:
+        """The quantiles at (…, steps, k or 1) standard normal scores."""
         return self.centre + self.size * self.shape.quantile(scores)
 
-    def given(self, values: Floats, units: Floats | None = None) -> "PredictiveDistribution":
+    @cached_property
+    def deviations(self) -> Floats:
+        """Those of the normal distributions that have the same 90% intervals: (steps, k)."""
+        return np.diff(self._errors(0.9), axis=0)[0] / (2 * 1.645)
+
+    def given(
+        self, values: Floats, units: Floats | None = None, aggregates: Aggregates | None = None
+    ) -> "PredictiveDistribution":
         """Condition on (steps, k) values, where NaN is free.
 
         `units` are those of the process. Without them, its deviation in each cell is taken to be
         the one that past errors gave, and only its correlations count.
         """
         is_given = ~np.isnan(values)
-        if not is_given.any():
+        if not is_given.any() and aggregates is None:
             return self
-        own = np.sqrt(self.future.variance)
-        seen = np.diff(self._errors(0.9), axis=0)[0] / (2 * 1.645)
+        own, seen = np.sqrt(self.future.variance), self.deviations
         scale = seen * _inverse(own) if units is None else units
         deviations = values - self.centre
         if (stuck := (scale == 0) & (np.abs(deviations) > 1e-6)).any():  # a series that never errs
             raise Contradiction(stuck)
-        future, shift, distance = self.future.given(deviations * _inverse(scale))
-        distance *= float(np.mean(((own * scale * _inverse(seen)) ** 2)[is_given]))
+        aggregates = aggregates and aggregates._replace(weights=aggregates.weights * scale)
+        future, shift, distance = self.future.given(deviations * _inverse(scale), aggregates)
+        if is_given.any():
+            distance *= float(np.mean(((own * scale * _inverse(seen)) ** 2)[is_given]))
         centre = np.where(is_given, values, self.centre + shift * scale)
         size = np.where(is_given, 0, self.size * np.sqrt(future.variance) * _inverse(own))
         return PredictiveDistribution(centre, size, self.shape, future, distance)

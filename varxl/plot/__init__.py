@@ -10,12 +10,14 @@ from varxl.plot._analyses import (
     historical_decomposition,
     responses,
 )
+from varxl.plot._components import components
 from varxl.plot._fits import coefficients, comparison, validation
 from varxl.plot._forecasts import forecast
 
 __all__ = [
     "coefficients",
     "comparison",
+    "components",
     "connectedness",
     "diagnostics",
     "forecast",

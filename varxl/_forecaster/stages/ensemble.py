@@ -119,7 +119,7 @@ def fit_ensemble(
     ]
     share = None
     if direct is not None:
-        share = _direct_weight(blended - adjusted.actual, direct, adjusted)
+        share = _direct_weight(blended - adjusted.actual, direct, adjusted, scales.day)
         if not scales.day:  # over months and years a smooth series trends, and moving means lag
             share *= 1 - _smoothness(adjusted.values, adjusted.known)
     ensemble = Ensemble(
@@ -134,15 +134,18 @@ def fit_ensemble(
     return ensemble, Validated(blended, direct and direct.sizes, row_weights)
 
 
-def _direct_weight(iterated_errors: Floats, direct: ValidatedDirect, adjusted: Adjusted) -> Floats:
+def _direct_weight(
+    iterated_errors: Floats, direct: ValidatedDirect, adjusted: Adjusted, day: int
+) -> Floats:
     """(stretches, k). Mixes are compared, and not the two alone, since a mix often beats both."""
     origins, steps = adjusted.origins
+    # Within days, the iterated members see a day of lags and the direct one weeks, so it starts ahead.
+    prior = _MIXES[:, None] + 0.1 if day > 1 else 1.0
     gains, shares = direct.paths - adjusted.actual - iterated_errors, []
     for first, stop in pairwise(direct.member.edges):
         errors = iterated_errors[:, first:stop] + np.multiply.outer(_MIXES, gains[:, first:stop])
-        shares.append(
-            _MIXES @ combine(errors, origins, _MIX_SHARPNESS * np.ptp(origins) / steps)[0][-1]
-        )
+        sharpness = _MIX_SHARPNESS * np.ptp(origins) / steps
+        shares.append(_MIXES @ combine(errors, origins, sharpness, prior)[0][-1])
     return np.array(shares)
 
 

@@ -1,8 +1,9 @@
-"""The transform stage: each series is modelled as its logs, its square roots or itself."""
+"""The transform stage: each series is modelled as its logs, roots or logits, or as itself."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, logit
 
 from varxl._common import Booleans, Floats
 from varxl._data import robust
@@ -10,6 +11,8 @@ from varxl._forecaster.time_scales import TimeScales
 
 TINY = 1e-7  # on the modelled scale, anything smaller is rounding error
 LOGS, ROOTS, LEVELS = 0.0, 0.5, 1.0
+_NEAREST = 1e-9  # share of the way between two bounds
+LOGITS = -1.0  # no power, but a mark: the logit of a series' place between its bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +25,12 @@ class Transform:
     spread: Floats
     floored: Booleans  # whether zero bounds the series
     gap: Floats | None  # over `unit`: from zero to the next value, in a series that returns to zero
+    bounds: Floats | None  # (2, k): the user's, in the user's units
 
     def forward(self, values: Floats) -> Floats:
         """From the user's units. A value that the power cannot take becomes NaN."""
-        return (_powered(values / self.unit, self.power) - self.mean) / self.spread
+        powered = _powered(values / self.unit, self.power, self._limits / self.unit)
+        return (powered - self.mean) / self.spread
 
     def back(self, modelled: Floats) -> Floats:
         """To the user's units."""
@@ -33,16 +38,37 @@ class Transform:
         logs, roots = self.power == LOGS, self.power == ROOTS
         values[..., logs] = np.exp(values[..., logs].clip(max=200))
         values[..., roots] = values[..., roots].clip(0) ** 2
+        if (logits := self.power == LOGITS).any():
+            low, high = self._limits[:, logits] / self.unit[logits]
+            values[..., logits] = low + (high - low) * expit(values[..., logits])
         least = 0 if self.gap is None else self.gap / 2
-        return np.where(self.floored & (values < least), 0, values) * self.unit
+        return (np.where(self.floored & (values < least), 0, values) * self.unit).clip(
+            *self._limits
+        )
+
+    @property
+    def limits(self) -> Floats:
+        """The (2, k) range of what `back` gives."""
+        low, high = self._limits
+        return np.array([np.where(self.floored, np.maximum(low, 0), low), high])
 
     @property
     def step(self) -> Floats:
-        """One modelled unit, in the logs, roots or levels of the user's units."""
-        return self.spread * self.unit**self.power
+        """One modelled unit, in the logs, roots, logits or levels of the user's units."""
+        return self.spread * self.unit ** self.power.clip(0)
+
+    def words(self, series: int) -> str:
+        """What a series is modelled in; nothing for its own units."""
+        return {LOGS: "logs", ROOTS: "square roots", LOGITS: "logits"}.get(self.power[series], "")
+
+    @property
+    def _limits(self) -> Floats:
+        return _or_none(self.bounds, len(self.unit))
 
 
-def fit_transform(values: Floats, scales: TimeScales, logs: Booleans | None) -> Transform:
+def fit_transform(
+    values: Floats, scales: TimeScales, logs: Booleans | None, bounds: Floats | None = None
+) -> Transform:
     """For each of (T, k) series, the power under which its changes are likeliest.
 
     Changes are taken over one row, and over a season, where a bent trend shows better. `logs`
@@ -53,44 +79,58 @@ def fit_transform(values: Floats, scales: TimeScales, logs: Booleans | None) -> 
     unit[unit == 0] = 1
     values = values / unit
     least = np.nanmin(values, axis=0)
-    power = _likeliest_power(values, least, lag) if logs is None else np.where(logs, LOGS, LEVELS)
-    powered = _powered(values, power)
+    limits = _or_none(bounds, len(unit)) / unit
+    power = _likeliest_power(values, limits, lag) if logs is None else np.where(logs, LOGS, LEVELS)
+    powered = _powered(values, power, limits)
     mean = robust.mean(powered)
     spread = np.maximum(np.sqrt(robust.mean((powered - mean) ** 2)), TINY)
     floored = (least >= 0) & ~_heads_through_zero(values, least)
+    floored &= ~np.isfinite(limits[0]) | (limits[0] >= 0)  # a user may know that it can be negative
     spells = np.count_nonzero((values[1:] == 0) & (values[:-1] > 0), axis=0)
     gap = np.where(values > 0, values, 1).min(axis=0) * (floored & (spells > 0))
-    return Transform(power, unit, mean, spread, floored, gap)
+    return Transform(power, unit, mean, spread, floored, gap, bounds)
 
 
-def _likeliest_power(values: Floats, least: Floats, lag: int) -> Floats:
-    powers = np.array([LEVELS, ROOTS, LOGS])
+def _likeliest_power(values: Floats, limits: Floats, lag: int) -> Floats:
+    least, most = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    may_be_negative = np.isfinite(limits[0]) & (limits[0] < 0)
     # Where zeros are common, roots would forecast them too often.
-    fits = (
-        np.array(
-            [
-                np.ones_like(least),
-                (least >= 0) & (robust.mean(values * 0 + (values == 0)) < 0.1),
-                least > 0,
-            ]
-        )
-        > 0
-    )
-    columns = np.flatnonzero(fits[1])
-    values = values[:, columns]
-    smallest = np.where(values > 0, values, np.inf).min(axis=0)
-    mean_log = robust.mean(np.log(np.maximum(values, smallest)))
-    costs = np.zeros((len(powers), len(least)))
-    for cost, power in zip(costs, powers, strict=True):
-        powered = _powered(values, np.full(len(columns), power)) / (power or 1)
-        for rows in (1, lag):
-            changes = powered[rows:] - powered[:-rows]
-            size = robust.mean(np.abs(changes - robust.median(changes)))
-            # Laplace's likelihood, with the Jacobian of the power.
-            cost[columns] += np.log(np.maximum(size * np.exp((1 - power) * mean_log), 1e-12))
-    # A cost is twice a row's log-likelihood. Within one unit of the best, the middle is safer.
-    costs[1] -= 2 / len(values)
-    return powers[np.where(fits, costs.round(9), np.inf).argmin(axis=0)]
+    takes_roots = (least >= 0) & (robust.mean(values * 0 + (values == 0)) < 0.1) & ~may_be_negative
+    takes_logits = np.isfinite(limits).all(axis=0) & (limits[0] < least) & (most < limits[1])
+    fits = {
+        LEVELS: takes_roots | takes_logits,
+        ROOTS: takes_roots,
+        LOGS: takes_roots & (least > 0),
+        LOGITS: takes_logits,
+    }
+    costs = np.full((len(fits), len(least)), np.inf)
+    for cost, (power, columns) in zip(costs, fits.items(), strict=True):
+        if columns.any():
+            cost[columns] = _cost(values[:, columns], power, limits[:, columns], lag)
+    # A cost is twice a row's log-likelihood. Within one unit of the best, the middle is safer; and
+    # safer still is a scale that knows the bounds.
+    costs -= np.array([[0], [2], [0], [4]]) / len(values)
+    return np.array(list(fits))[costs.round(9).argmin(axis=0)]
+
+
+def _cost(values: Floats, power: float, limits: Floats, lag: int) -> Floats:
+    """By Laplace's likelihood, with the Jacobian of the transform."""
+    powered, slopes = _powered(values, np.full(values.shape[1], power), limits), np.ones(1)
+    if power == LOGITS:
+        slopes = (limits[1] - limits[0]) / ((values - limits[0]) * (limits[1] - values))
+    elif power != LEVELS:
+        smallest = np.where(values > 0, values, np.inf).min(axis=0)
+        slopes = (power or 1) * np.maximum(values, smallest) ** (power - 1)
+    cost, slope = np.zeros(values.shape[1]), np.exp(robust.mean(np.log(slopes)))
+    for rows in (1, lag):
+        changes = powered[rows:] - powered[:-rows]
+        size = robust.mean(np.abs(changes - robust.median(changes)))
+        cost += np.log(np.maximum(size / slope, 1e-12))
+    return cost
+
+
+def _or_none(bounds: Floats | None, k: int) -> Floats:
+    return np.repeat([[-np.inf], [np.inf]], k, axis=1) if bounds is None else bounds
 
 
 def _heads_through_zero(values: Floats, least: Floats) -> Booleans:
@@ -100,8 +140,13 @@ def _heads_through_zero(values: Floats, least: Floats) -> Booleans:
     return (least > 0) & (fall > 2 * np.sqrt(robust.mean((changes + fall) ** 2)))
 
 
-def _powered(values: Floats, power: Floats) -> Floats:
+def _powered(values: Floats, power: Floats, limits: Floats) -> Floats:
     result, logs, roots = values.copy(), power == LOGS, power == ROOTS
     result[..., logs] = np.log(np.where(values[..., logs] > 0, values[..., logs], np.nan))
     result[..., roots] = np.sqrt(np.where(values[..., roots] >= 0, values[..., roots], np.nan))
+    if (logits := power == LOGITS).any():
+        low, high = limits[:, logits]
+        shares = (values[..., logits] - low) / (high - low)
+        # A later value may lie on a bound. It counts as just inside.
+        result[..., logits] = logit(shares.clip(_NEAREST, 1 - _NEAREST))
     return result

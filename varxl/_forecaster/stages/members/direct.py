@@ -79,7 +79,8 @@ def validate_direct(
             max(len(origins) * stop / rows, 1),
         )
         x, y = predictors.of_centre(origins, ahead), np.nan_to_num(y)
-        centre, size = fit_median(x, y, pairs, log), None
+        calm = 1 / predictors.volatility(origins) if scales.day > 1 else 1.0
+        centre, size = fit_median(x, y, pairs, calm, log), None
         centres.append(centre[-1])
         if scales.day:
             fitted = predict(x, centre[-1])
@@ -122,6 +123,8 @@ def _draw_pairs(
     count = min(max(_CELLS // k, _FEWEST_PAIRS), _MOST_PAIRS, _PAIRS_PER_ROW * rows)
     earliest = min(2 * round(scales.week or 4), rows // 4)  # by then the means have settled
     ahead, ages = rng.integers(first, stop, count), rng.random(count)
+    if scales.day > 1:  # hours are many and their ways change, so half are from the last quarter
+        ages **= 2
     origins = rows - 1 - ahead - (ages * (rows - stop - earliest)).astype(np.intp)
     # Half are moved to the time of day of the last row, as those forecasts are most like the next.
     origins = (origins - (origins - rows) % max(scales.day, 1) * (rng.random(count) < 0.5)).clip(1)

@@ -18,6 +18,7 @@ from varxl._forecaster.time_scales import TimeScales
 _SLOWEST_DAYS = 90  # or rows, where those are longer
 _COARSE_WEEK = 6  # rows that stand in for a week there, so that the spans are 1, 3, 6 and 24
 _LEAST_SIZE = 0.02  # of a series' usual one, so that a time that never moves has a finite log
+_LEAST_VOLATILITY = 0.2  # so that a stretch that never moved gets no more than six times the weight
 _SLOPE_PRIOR = 0.2  # of the usual variance of the effects, for when they have lately been flat
 
 
@@ -57,6 +58,10 @@ class Predictors:
     def base(self, origins: Integers) -> Floats:
         """(k, n): the slowest mean, which targets and predictors are measured from."""
         return self._slow[origins - 1].T
+
+    def volatility(self, origins: Integers) -> Floats:
+        """(k, n): how large the last four weeks' anomalies were, in each series' `unit`."""
+        return (self._variability[0].values[0][origins - 1] / self.unit).T + _LEAST_VOLATILITY
 
     def of_centre(self, origins: Integers, ahead: Integers) -> Floats:
         """(k, n, d) predictors of the targets, in each series' `unit`."""

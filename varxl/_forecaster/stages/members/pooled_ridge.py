@@ -16,7 +16,7 @@ from varxl._forecaster.stages.designs import fit_moments
 from varxl._penalties.registry import get_penalty
 
 # In independent pairs: the evidence that the shared slopes are zero, and that a series has those.
-_MEDIAN_PRIORS, _SIZE_PRIORS = (10, 15), (30, 60)
+_MEDIAN_PRIORS, _SIZE_PRIORS = (10, 15), (100, 150)
 _ROUNDS = 3  # of reweighting
 _CORE = 0.5  # of the mean absolute error; beyond it, the loss is linear
 _FAR = 8  # predictors larger than so many units count for less, so that a spike has no leverage
@@ -38,13 +38,16 @@ def predict(x: Floats, coef: Floats, is_log: bool = False) -> Floats:
     return fitted.clip(-_LOG_LIMIT, _LOG_LIMIT) if is_log else fitted
 
 
-def fit_median(x: Floats, y: Floats, pairs: Pairs, log: FitLog) -> Floats:
-    """Iteratively reweighted least squares, for Huber's loss with a narrow core."""
+def fit_median(x: Floats, y: Floats, pairs: Pairs, calm: Floats | float, log: FitLog) -> Floats:
+    """Iteratively reweighted least squares, for Huber's loss with a narrow core.
+
+    `calm` weighs the pairs, so that a volatile month does not decide for the others.
+    """
     errors = y - 0.5 * x[..., 0]  # halfway to the last value, for the first weights
     leverage = np.maximum(np.einsum("knd,knd->kn", x, x) / (_FAR**2 * x.shape[2]), 1)
     for left in reversed(range(_ROUNDS)):
         core = _CORE * _usual(errors, pairs)
-        weights = pairs.usable * core / np.maximum(np.abs(errors), core) / leverage
+        weights = pairs.usable * core / np.maximum(np.abs(errors), core) / leverage * calm
         coef = _fits(x, y, weights, pairs, _MEDIAN_PRIORS, None if left else log)
         errors = y - predict(x, coef[-1])
     return coef

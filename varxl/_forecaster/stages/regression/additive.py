@@ -59,12 +59,14 @@ class AdditiveTerms:
         """The rows by which an effect can come before its x."""
         return max([0, *(-term.arguments[0] for term in self.terms if term.variable >= 0)])
 
-    def of_calendar(self, dates: RowDates | None, holidays: Holidays | None) -> Floats | float:
-        """The (rows, k) sum of the terms that need only the dates."""
+    def of_calendar(
+        self, dates: RowDates | None, holidays: Holidays | None, part: str = ""
+    ) -> Floats | float:
+        """The (rows, k) sum of the terms that need only the dates; or of one part's alone."""
         return sum(
             calendar_columns(term, dates, holidays) @ coef.T
             for term, coef in zip(self.terms, self.coefs, strict=True)
-            if term.variable < 0 and dates is not None
+            if term.variable < 0 and dates is not None and part in ("", term.part)
         )
 
     def of_x(self, x: Floats, dates: RowDates | None, rows: int, variable: int = -1) -> Floats:
@@ -79,6 +81,13 @@ class AdditiveTerms:
                 )
                 total += columns[..., 0, :] @ coef.T if is_shared else (columns * coef).sum(axis=-1)
         return total
+
+    def without_calendar(self) -> "AdditiveTerms":
+        """The terms of x alone."""
+        kept = [i for i, term in enumerate(self.terms) if term.variable >= 0]
+        return replace(
+            self, terms=tuple(self.terms[i] for i in kept), coefs=tuple(self.coefs[i] for i in kept)
+        )
 
     def has(self, part: str) -> Booleans:
         """Which series have terms of that part."""

@@ -20,6 +20,7 @@ from varxl._forecaster.stages.validation import Origins, following
 _AR_COEFS = np.array([0, 0.5, 0.8, 1])  # series whose errors are alike share one regression
 _PERSISTENT = 0.9  # an autocorrelation above which an x is taken for a level
 _MOST_LAGS = 4  # a year of quarters
+_CLEARLY = 6.6  # a likelihood-ratio statistic that one more parameter passes 1% of the time
 _LEAST_SEEN = 0.1  # of a regressor's deviation, in the rows that y has
 _LONGEST_SEASON = 60  # the phases of a longer one are too many to give a mean each
 
@@ -125,7 +126,8 @@ def _useful_forms(
         each[known] / (np.linalg.norm(each[known], axis=0) + TINY) for each in (targets, current)
     )
     plain, _, change = np.abs(np.tensordot(x, y, (0, 0)))
-    fits_better = (plain - change).max(axis=1) * np.sqrt(len(y)) > 1
+    ratios = len(y) * np.log((1 - change**2 + TINY) / (1 - plain**2 + TINY))
+    fits_better = ratios.max(axis=1) > _CLEARLY
     level = ~are_finer | persistent | lasts | fits_better
     return np.array([level, ~persistent & lasts, (persistent | are_finer) & (ar_coef < 1)])
 

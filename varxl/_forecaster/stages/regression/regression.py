@@ -1,7 +1,7 @@
 """The regression stage: what x, the calendar and the seasons explain."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,6 +56,57 @@ class Regression:
             total += sum(each.of(dates) for each in self.recurring)
             total += self.annual.of(dates) if self.annual else 0
         return total + sum(season.until(rows) for season in self.seasons)
+
+    def parts(
+        self,
+        x: Regressors,
+        dates: RowDates | None,
+        holidays: Holidays | None,
+        past: int,
+        shape: tuple[int, int],
+    ) -> dict[object, Floats]:
+        """The effects by name, up to a constant; NaN for a series that lacks one.
+
+        A season that is counted in rows has its length for a name.
+        """
+        rows, found = shape[0], dict[object, Floats]()
+        for part in ("day", "week", "month", "holidays") if self.terms else ():
+            assert self.terms is not None
+            found[part] = np.zeros(shape) + self.terms.of_calendar(dates, holidays, part)
+        if dates is not None:
+            found["year"] = np.zeros(shape) + (self.annual.of(dates) if self.annual else 0)
+            found["recurring dates"] = sum(
+                (each.of(dates) for each in self.recurring), np.zeros(shape)
+            )
+        found |= {float(season.period): season.until(rows) for season in self.seasons}
+        found = {
+            name: np.where(each.any(axis=0), each, np.nan)
+            for name, each in found.items()
+            if each.any()
+        }
+        for name, effect in self._of_each_x(x.clipped(self.x_limits), dates, past, shape):
+            while name in found:  # an x may be called "holidays", say
+                name = f"{name} (x)"
+            found[name] = effect
+        return found
+
+    def _of_each_x(
+        self, x: Regressors, dates: RowDates | None, past: int, shape: tuple[int, int]
+    ) -> Iterator[tuple[object, Floats]]:
+        """What each variable adds, against a world in which it stayed at its baseline."""
+        if not x.sources:
+            return
+        without = replace(self, x_limits=None, recurring=(), annual=None, seasons=())
+        if self.terms is not None:
+            without = replace(without, terms=self.terms.without_calendar())
+        whole = without.effects(x, dates, None, shape)
+        for series, is_shared in zip(*x.acts_on, strict=True):
+            effect = whole - without.effects(
+                x.at_baseline(series[series >= 0], past), dates, None, shape
+            )
+            name = x.names[series.max()]
+            is_pair = isinstance(name, tuple) and not (is_shared and set(name[:-1]) - {""})
+            yield name[-1] if is_pair else str(name), np.where(series >= 0, effect, np.nan)
 
     def responses(
         self,

@@ -91,6 +91,24 @@ class Regressors:
             sources.append(Source(values[at, :, None] + move.values, move.owner))
         return replace(self, sources=tuple(sources))
 
+    def at_baseline(self, series: Integers, rows: int) -> "Regressors":
+        """With those series held at their mean over y's first rows.
+
+        One that rests at its least value, as a flag or a discount does, is held at that.
+        """
+        sources, first = [], 0
+        for values, owner in self.sources:
+            past = values[: max(np.searchsorted(owner, rows), 1)]
+            least, most = past.min(axis=0), past.max(axis=0)
+            is_flag = ((past == least) | (past == most)).all(axis=0)
+            baseline = np.where(
+                is_flag | (np.median(past, axis=0) == least), least, past.mean(axis=0)
+            )
+            held = np.isin(first + np.arange(values.shape[1]), series)
+            sources.append(Source(np.where(held, baseline, values), owner))
+            first += values.shape[1]
+        return replace(self, sources=tuple(sources))
+
     def clipped(self, limits: Floats | None) -> "Regressors":
         """With each series held within its `limits`."""
         if limits is None or not self.sources:

@@ -1,0 +1,233 @@
+"""A block's series as its user knows them: adding up, and with running totals cumulated."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from varxl._common import Floats
+from varxl._data import robust
+from varxl._forecaster.block import FittedBlock, Scenario
+from varxl._forecaster.marginals import Marginals
+from varxl._forecaster.stages.reconciliation.mint import Projection, projection
+from varxl._forecaster.stages.running_totals import cumulated, filled_totals
+
+_DRAWS = 2000  # for the quantiles of running totals, which tells a decile to 4% of a deviation
+_WIDE = 1.645  # the score at which a cell's deviation is measured; a rare sale shows only far out
+
+
+@dataclass(frozen=True, eq=False)
+class BlockDistribution:
+    """Of the next (steps, k) rows, in the user's units."""
+
+    block: FittedBlock
+    marginals: Marginals
+    from_x: Floats  # see `Unconditional`
+    given: Floats  # NaN where free
+
+    @cached_property
+    def median(self) -> Floats:
+        """The medians, made to add up."""
+        return self._in_levels(self._medians[None], self._start)[0]
+
+    @property
+    def mean(self) -> Floats:
+        """The means, made to add up."""
+        return self._in_levels(self.marginals.mean[None], self._start)[0]
+
+    def quantile(self, score: float) -> Floats:
+        """At a standard normal score. In a sum, quantiles move as their median does."""
+        values, median = self.marginals.quantile(score), self.median
+        running, limits = self.block.parameters.running, _limits(self.block)
+        if self._projection is not None:
+            series, moves = self._projection.series, median - self._medians
+            values = np.where(values > limits[0], values + moves, values)
+            values[:, series] = np.where(
+                self._projection.determined, median[:, series], values[:, series]
+            )
+        if running is not None:
+            values[:, running] = np.quantile(self._totals, ndtr(score), axis=0)
+        values = values.clip(*limits)
+        return median if not score else (np.maximum if score > 0 else np.minimum)(values, median)
+
+    def draw(self, scores: Floats, rng: np.random.Generator) -> Floats:
+        """Paths at (n, steps, k) standard normal scores."""
+        flows = self.marginals.draw(scores, rng)
+        return self._in_levels(flows, self._starts(flows))
+
+    @cached_property
+    def _medians(self) -> Floats:
+        """Of the cells; for a running total, the increments of its median."""
+        medians, running = self.marginals.quantile(0), self.block.parameters.running
+        if running is not None:
+            totals = np.vstack([self._start[running], np.median(self._totals, axis=0)])
+            medians[:, running] = np.diff(totals, axis=0).clip(0)
+        return medians
+
+    @cached_property
+    def _totals(self) -> Floats:
+        """Draws of the running totals, whose quantiles are no sums of their increments'."""
+        running, rng = self.block.parameters.running, np.random.default_rng(0)
+        scores = self.marginals.modelled.scores(_DRAWS // 2, rng)
+        flows = self.marginals.draw(np.concatenate([scores, -scores]), rng)
+        return cumulated(
+            flows[..., running], self._starts(flows)[:, running], self.given[:, running]
+        )
+
+    @cached_property
+    def _start(self) -> Floats:
+        """The last row, if running totals go on from it."""
+        last = self.block.data.values[-1]
+        is_open = self.block.parameters.running is not None and np.isnan(last).any()
+        return filled_values(self.block, 0.5)[0, -1] if is_open else last
+
+    def _starts(self, flows: Floats) -> Floats:
+        """(n, k) draws of it. The increments that are not yet published vary as the next do."""
+        values, series = self.block.data.values, np.arange(flows.shape[2])
+        stops = robust.spans(~np.isnan(values))[1]
+        late = np.arange(flows.shape[1])[:, None] < len(values) - stops
+        others = (np.roll(flows, 1, axis=0) * late).sum(axis=1)
+        return np.maximum(
+            self._start + others - np.median(others, axis=0), values[stops - 1, series]
+        )
+
+    @cached_property
+    def _projection(self) -> Projection | None:
+        if (sums := self.block.sums) is None:
+            return None
+        marginals, running = self.marginals, self.block.parameters.running
+        width = marginals.quantile(_WIDE) - marginals.quantile(-_WIDE)
+        constants = sums.constants * (
+            True if running is None else ~sums.signs[:, running].any(axis=1)
+        )
+        deviations = _movable(width, np.isnan(marginals.fixed))
+        return projection(
+            sums.signs, constants, deviations, self.block.parameters.calibration.covariance
+        )
+
+    def _in_levels(self, flows: Floats, start: Floats) -> Floats:
+        """(n, steps, k) values that keep to all the identities."""
+        running, sums, limits = self.block.parameters.running, self.block.sums, _limits(self.block)
+        values = flows.copy() if self._projection is None else self._projection.apply(flows, limits)
+        if running is None:
+            return values
+        values[..., running] = cumulated(
+            values[..., running], start[..., running], self.given[:, running]
+        )
+        if sums is None or self._projection is None:
+            return values
+        # A total that is given, or not yet published, was met apart from its parts.
+        deviations = np.zeros(self.given.shape)
+        deviations[:, self._projection.series] = self._projection.deviations.cumsum(axis=0)
+        if np.isnan(self.given).all() and not np.isnan(self.block.data.values[-1]).any():
+            return values
+        covariance = self.block.parameters.calibration.covariance
+        deviations = _movable(deviations, np.isnan(self.given))
+        return projection(sums.signs, sums.constants, deviations, covariance).apply(values, limits)
+
+
+def block_distribution(
+    block: FittedBlock, steps: int, scenario: Scenario, given: Floats | None = None
+) -> BlockDistribution:
+    """At least so many steps. `given` is the scenario's cells in the user's units."""
+    parameters, (rows, k) = block.parameters, block.data.values.shape
+    modelled = block.distribution(steps, scenario)
+    steps = len(modelled.centre)
+    free, effects, from_x = block.unconditional(steps, scenario)
+    given = padded(np.empty((0, k)) if given is None else given, steps)
+    fixed = np.where(block.shut(rows + steps, scenario)[rows:], 0, np.nan)
+    flows = given_flows(block, given)
+    hurdle = parameters.intermittent and parameters.intermittent.ahead(block.flows, effects)
+    alive, other_level = block.alive, block.shifts.ahead(k)[1:]
+    marginals = Marginals(
+        modelled,
+        free,
+        parameters.transform,
+        hurdle,
+        np.where((flows > 0).any(axis=0), 1, alive),
+        other_level * np.isnan(flows).all(axis=0),
+        np.where(np.isnan(flows), fixed, flows),
+    )
+    return BlockDistribution(block, marginals, from_x, given)
+
+
+def given_flows(block: FittedBlock, given: Floats) -> Floats:
+    """A scenario's (steps, k) cells, with running totals as increments where those follow."""
+    rises = np.diff(given, axis=0, prepend=block.data.values[-1:])
+    return np.where(
+        False if block.parameters.running is None else block.parameters.running, rises, given
+    )
+
+
+def padded(values: Floats, rows: int) -> Floats:
+    """With empty rows after them, up to so many."""
+    return np.vstack([values, np.full((max(rows - len(values), 0), values.shape[1]), np.nan)])
+
+
+def filled_values(block: FittedBlock, level: float) -> Floats:
+    """The past with its gaps filled, then the lower and the upper bounds: (3, T, k)."""
+    values, parameters, known = block.data.values, block.parameters, ~np.isnan(block.data.values)
+    parts = parameters.transform.back(np.array([block.history(), *block.history_bounds(level)]))
+    parts = np.where(block.shut(len(values), Scenario()), 0, parts)
+    if (running := parameters.running) is not None:
+        parts[..., running] = filled_totals(values[:, running], parts[..., running])
+    parts = np.where(known, values, np.where(known.cumsum(axis=0), parts, np.nan))
+    if block.sums is not None and len(
+        rows := np.flatnonzero((~known & ~np.isnan(parts[0])).any(axis=1))
+    ):
+        parts[:, rows] = _reconciled(block, parts[:, rows], ~known[rows])
+    return parts
+
+
+def fitted_values(block: FittedBlock) -> Floats:
+    """The (T, k) forecasts one step ahead, in sample; NaN up to each series' first value."""
+    parameters, filled = block.parameters, block.filled
+    shocks = parameters.ensemble.shocks(*filled[:3])
+    # A shift was not foreseen in its own first row.
+    shocks += np.diff(block.shifts.past(shocks.shape), axis=0, prepend=0)
+    values = parameters.transform.back(block.history() - shocks)
+    if (demand := parameters.intermittent) is not None:
+        values[:, demand.series] = demand.fitted(block.flows, block.effects)
+    values = np.where(
+        block.shut(len(values), Scenario()), 0, values.clip(*parameters.transform.limits)
+    )
+    if (running := parameters.running) is not None:
+        values[1:, running] += filled_values(block, 0.5)[0, :-1][:, running]
+    starts = robust.spans(~np.isnan(block.data.values))[0]
+    values[np.arange(len(values))[:, None] <= starts] = np.nan
+    if block.sums is None:
+        return values
+    errors = robust.robust_scale(block.data.values - values)
+    deviations = _movable(errors + 0 * values, ~np.isnan(values))
+    covariance = parameters.calibration.covariance
+    found = projection(block.sums.signs, block.sums.constants, deviations, covariance)
+    return found.apply(values[None], _limits(block))[0]
+
+
+def _reconciled(block: FittedBlock, parts: Floats, are_gaps: np.ndarray) -> Floats:
+    assert block.sums is not None
+    sums, limits = block.sums, _limits(block)
+    deviations = _movable(parts[2] - parts[1], are_gaps)
+    found = projection(
+        sums.signs, sums.constants, deviations, block.parameters.calibration.covariance
+    )
+    middle = found.apply(parts[:1], limits)[0]
+    offsets = parts - parts[0]
+    offsets[..., found.series] *= ~found.determined
+    return np.where(are_gaps, (middle + offsets).clip(*limits), parts)
+
+
+def _movable(widths: Floats, is_free: np.ndarray) -> Floats:
+    """Deviations for a projection. A free cell that never errs moves only if no other can."""
+    largest = np.fmax.reduce(widths, axis=1, keepdims=True)
+    return (widths + 1e-5 * np.where(largest > 0, largest, 1)) * is_free
+
+
+def _limits(block: FittedBlock) -> Floats:
+    """The transform's; and no share can exceed its whole while the others cannot be negative."""
+    limits, sums = block.parameters.transform.limits, block.sums
+    for signs, whole in zip(sums.signs, sums.constants, strict=True) if sums else ():
+        if whole > 0 and (limits[0, signs > 0] >= 0).all():
+            limits[1, signs > 0] = np.minimum(limits[1, signs > 0], whole)
+    return limits

@@ -1,0 +1,81 @@
+"""MinT reconciliation (Wickramasuriya, Athanasopoulos and Hyndman, 2019), within limits.
+
+It is the projection onto the sums in the metric of the errors' covariance. That is made of each cell's
+own deviation, and of the shocks' correlation shrunk toward none.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from varxl._common import Booleans, Floats, Integers
+
+# Sums make the shocks' correlation singular, and it would put all its trust in the one-step errors.
+_SHRINKAGE = 0.5
+_CHUNK_CELLS = 2**22
+
+
+class Projection(NamedTuple):
+    """For each of some steps, over the c series that are in a sum."""
+
+    series: Integers
+    signs: Floats  # (steps, r, c); zero for a sum with an empty cell
+    constants: Floats  # (steps, r)
+    deviations: Floats  # (steps, c); zero for a cell that must not move
+    gain: Floats  # (steps, c, r)
+
+    @property
+    def determined(self) -> Booleans:
+        """(steps, c): the cells that follow from those that must not move."""
+        return np.einsum("scr,src->sc", self.gain, self.signs) > 1 - 1e-9
+
+    def apply(self, values: Floats, limits: Floats) -> Floats:
+        """(n, steps, k) values that add up, and keep within the (2, k) limits."""
+        own, (low, high) = np.nan_to_num(values[..., self.series]), limits[:, self.series]
+        own -= (self.gain @ (self.signs @ own[..., None] - self.constants[..., None]))[..., 0]
+        draws, steps = np.nonzero(((own < low) | (own > high)).any(axis=2))
+        chunk = max(_CHUNK_CELLS // self.signs[0].size, 1)
+        for first in range(0, len(steps), chunk):
+            at = draws[first : first + chunk], steps[first : first + chunk]
+            own[at] = self._within(own[at], at[1], low, high)
+        result = values.copy()
+        result[..., self.series] = np.where(np.isnan(values[..., self.series]), np.nan, own)
+        return result
+
+    def _within(self, values: Floats, steps: Integers, low: Floats, high: Floats) -> Floats:
+        """Hold each cell that crosses a limit at it, and share out the rest again."""
+        deviations, signs = self.deviations[steps], self.signs[steps]
+        for _ in range(len(self.series)):
+            outside = (values < low) | (values > high)
+            if not len(rows := np.flatnonzero(outside.any(axis=1))):
+                break
+            values, deviations = values.clip(low, high), deviations * ~outside
+            excess = signs[rows] @ values[rows, :, None] - self.constants[steps[rows], :, None]
+            values[rows] -= (_gain(signs[rows], deviations[rows], None) @ excess)[..., 0]
+        return values.clip(low, high)
+
+
+def projection(
+    signs: Floats, constants: Floats, deviations: Floats, covariance: Floats
+) -> Projection:
+    """Onto (r, k) sums, for cells with (steps, k) deviations, where NaN marks an empty one."""
+    series = np.flatnonzero(signs.any(axis=0))
+    signs, deviations = signs[:, series], deviations[:, series]
+    is_complete = np.isnan(deviations) @ np.abs(signs).T == 0
+    by_step, deviations = signs * is_complete[..., None], np.nan_to_num(deviations)
+    size = np.sqrt(np.diag(covariance))[series]
+    correlation = (1 - _SHRINKAGE) * covariance[np.ix_(series, series)] / np.outer(size, size)
+    np.fill_diagonal(correlation, 1)
+    gain = _gain(by_step, deviations, correlation)
+    return Projection(series, by_step, constants * is_complete, deviations, gain)
+
+
+def _gain(signs: Floats, deviations: Floats, correlation: Floats | None) -> Floats:
+    """W Aᵀ (A W Aᵀ)⁺, for (n, r, c) A and W = D R D."""
+    loadings = signs * deviations[:, None]
+    size = np.abs(loadings).max(axis=2, keepdims=True)
+    size[size == 0] = np.inf
+    loadings /= size
+    weighted = loadings if correlation is None else loadings @ correlation
+    inverse = np.linalg.pinv(weighted @ loadings.swapaxes(1, 2), 1e-13, hermitian=True)
+    return (inverse @ weighted * deviations[:, None] / size).swapaxes(1, 2)
