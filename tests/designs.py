@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+import varxl
+
 VOLATILITIES = ("steady", "garch", "break", "fat", "2020")
 
 
@@ -62,3 +64,51 @@ def losses(seed, dates=60, models=12, horizon=1, persistence=0.0):
     rng = np.random.default_rng(seed)
     errors = run(persistence * np.eye(models)[None], shocks(rng, dates + 60, models), dates + 30)
     return errors.rolling(horizon).sum().to_numpy()[-dates:] ** 2
+
+
+def persistent(seed, k=30, rows=300):
+    """Φ is 0.9 on the diagonal, and 0.1 below every other entry of it. Returns y and the lags."""
+    lags = 0.9 * np.eye(k)
+    lags[np.arange(1, k, 2), np.arange(0, k, 2)] = 0.1
+    return run(lags[None], shocks(np.random.default_rng(seed), rows + 200, k), rows), lags[None]
+
+
+def structural(seed, scheme, rows=240, strength=0.5, own=0.6, steps=12):
+    """Three monthly series whose impact meets the scheme, and an instrument for the first shock.
+
+    Also returns the (steps + 1, 3) true responses to that shock.
+    """
+    rng, lags = (
+        np.random.default_rng(seed),
+        np.array([[[own, 0.1, 0], [0.2, 0.5, -0.1], [-0.1, 0.2, 0.4]]]),
+    )
+    impact = np.array([[1, 0, 0], [0.5, 0.8, 0], [-0.3, 0.4, 0.7]])
+    if scheme == "long-run":
+        impact = (np.eye(3) - lags[0]) @ impact
+    elif "instrument" in scheme:
+        impact[0, 1:] = 0.5, -0.4
+    pushes = shocks(rng, rows + 100, 3)
+    y = run(lags, pushes @ impact.T, rows).set_axis(
+        pd.period_range("1990-01", periods=rows, freq="M")
+    )
+    z = pd.Series(strength * pushes[-rows:, 0] + rng.standard_normal(rows), y.index)
+    return y, z, impact[:, 0] @ responses(lags, steps).reshape(-1, 3, 3)
+
+
+def covered(seed, scheme, p=2, lam=0, normalize=False, n_draws=None, steps=12, **design):
+    """(steps + 1, 3): whether 90% bands hold the responses to the first shock of `structural`."""
+    y, z, truth = structural(seed, scheme, steps=steps, **design)
+    z = z if "instrument" in scheme else None
+    if "projections" in scheme:
+        bands = varxl.local_projections(y, shock="s0", p=p, steps=steps, instrument=z)
+    else:
+        schemes = {"recursive": varxl.shocks.Recursive(), "long-run": varxl.shocks.LongRun()}
+        svar = (
+            varxl.VARXL(p, lam=lam)
+            .fit(y)
+            .identify(schemes.get(scheme) or varxl.shocks.Instrument(z, "s0"), n_draws=n_draws)
+        )
+        bands = svar.impulse_responses(
+            steps, level=0.9, shock="s0", normalize={"s0": 1} if normalize else None
+        )
+    return ((bands.lower <= truth + 1e-9) & (truth - 1e-9 <= bands.upper)).to_numpy()

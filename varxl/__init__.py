@@ -19,7 +19,7 @@ else:
     # The names load on first use, so that `varxl --help` need not wait for SciPy and pandas.
 
     def __getattr__(name: str) -> object:
-        if name in ("plot", "simulate", "solvers", "testing"):
+        if name in ("plot", "shocks", "simulate", "solvers", "testing"):
             return importlib.import_module(f"varxl.{name}")
         if name == "__all__" or not name.startswith("_"):
             api = importlib.import_module("varxl._api")

@@ -1,6 +1,6 @@
 """Every public name. `varxl` hands them out, and imports this module when first asked."""
 
-from varxl import plot, simulate, solvers, testing
+from varxl import plot, shocks, simulate, solvers, testing
 from varxl._common import ConvergenceWarning, DataWarning, GridWarning, PluginWarning, VarxlWarning
 from varxl._data.layout import Layout
 from varxl._data.trim import Trimmed, trim
@@ -12,6 +12,7 @@ from varxl._files.reader import read_table
 from varxl._forecaster.fit import ForecasterFit
 from varxl._forecaster.model import Forecaster
 from varxl._inference.granger import Granger, granger
+from varxl._inference.local_projections import local_projections
 from varxl._models.auto import AutoVARXL
 from varxl._models.baselines import FactorModel, LeastSquaresVARX, RandomWalk, SampleMean
 from varxl._models.bgr import BGR
@@ -31,6 +32,7 @@ from varxl._results.long import to_long
 from varxl._results.path import Path
 from varxl._results.responses import Responses
 from varxl._results.spreads import Surprise
+from varxl._results.structural.svar import StructuralFit
 
 __all__ = [
     "BGR",
@@ -61,6 +63,7 @@ __all__ = [
     "RollingConnectedness",
     "SampleMean",
     "Selection",
+    "StructuralFit",
     "Surprise",
     "Trimmed",
     "VarxlWarning",
@@ -71,8 +74,10 @@ __all__ = [
     "hookimpl",
     "list_penalties",
     "load",
+    "local_projections",
     "plot",
     "read_table",
+    "shocks",
     "simulate",
     "solvers",
     "standard_models",

@@ -1,12 +1,14 @@
 """The command that says who moves whom in a file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 import varxl
-from varxl._cli.inputs import input_options, load
+from varxl._cli import shocks
+from varxl._cli.inputs import input_options, load, names_in
 from varxl._cli.making import regression_model
 from varxl._cli.output import (
     TARGET,
@@ -18,7 +20,8 @@ from varxl._cli.output import (
     plot_option,
 )
 from varxl._cli.terminal import printable, say
-from varxl._common import heat_map_side, import_extra
+from varxl._common import MOST_PANELS, heat_map_side, import_extra
+from varxl._inference.granger import departures
 from varxl._results.diagnostics import FEWEST_RESIDUALS
 
 
@@ -26,41 +29,74 @@ from varxl._results.diagnostics import FEWEST_RESIDUALS
 @input_options
 @click.option("--fdr", type=click.FloatRange(0, 1), default=0.05, help="Of the network.")
 @click.option("--connectedness", "table", type=TARGET, help="Write that table here, as CSV.")
-@click.option("-n", "--steps", type=click.IntRange(1), default=10, help="Its horizon.")
 @click.option(
-    "--penalty", default="auto", help="Of its fit: a name, auto, or none for least squares."
+    "--textbook", is_flag=True, help="Plain F tests: no extra lags, weights or selection."
 )
+@click.option(
+    "-n", "--steps", type=click.IntRange(1), default=10, help="Of connectedness or responses."
+)
+@click.option(
+    "--penalty", default="auto", help="Of the fit: a name, auto, or none for least squares."
+)
+@click.option("--random-walk", is_flag=True, help="Shrink toward one, as series in levels need.")
+@shocks.shock_options
 @output_option
 @plot_option
 @jobs_option
 def explain(
     fdr: float,
     table: Path | None,
+    textbook: bool,
     steps: int,
     penalty: str,
+    random_walk: bool,
     output: Path | None,
     plot: Path | None,
     jobs: int,
     **reading: Any,
 ) -> None:
-    """Find the Granger network of FILE, and its connectedness.
+    """Find the Granger network of FILE, and its connectedness; or the responses to a shock.
 
-    The output is the network, with a row for each link.
+    The output has a row for each link of the network, or for each response and step.
     """
-    check_targets([reading["file"]], [output, table], plot)
-    inputs = load(**reading)
+    options = {name: reading.pop(name) for name in shocks.NAMES}
+    scheme, instrument = shocks.scheme_name(options), options["instrument"]
+    if scheme and table:
+        raise click.UsageError("--connectedness goes with the network; leave it or the shock out")
+    is_column = shocks.is_column(instrument)
+    check_targets(
+        [reading["file"], Path(instrument) if instrument and not is_column else None],
+        [output, table],
+        plot,
+    )
+    inputs = load(**reading, apart=instrument if is_column else None)
     p = inputs.p or 0
     if penalty == "none":
         model: varxl.Model = varxl.VARXL(p, s=inputs.s, lam=0)
     else:
         model = regression_model(penalty, p, inputs.s, jobs)
-    tests = varxl.granger(inputs.y, inputs.x, p)
+    if random_walk and isinstance(model, varxl.VARXL):  # auto finds such series itself
+        model = replace(model, shrink_to="random_walk")
+    if scheme:
+        shown = names_in(options["show"], inputs.y.columns) or list(inputs.y.columns)
+        found = shocks.responses(
+            scheme, inputs, lambda: model.fit(inputs.y, inputs.x), steps, options, reading
+        )
+        say(f"{options['coverage'] * 100:g}% bands from {found.method}")
+        rows = found.to_frame()
+        rows = rows[rows.index.isin(shown, level="response")]
+        deliver(rows, output, plot, plot and _draw(found, shown))
+        return
+    plain: dict[str, Any] = {"robust": False, "extra_lags": 0, "select": False} if textbook else {}
+    tests = varxl.granger(inputs.y, inputs.x, p, **plain)
     fit = model.fit(inputs.y, inputs.x)
     spillovers, edges = fit.connectedness(steps), tests.edges(fdr)
 
     say(
         f"{len(edges)} links of {tests.pvalues.count().sum()}, at a false discovery rate of {fdr:g}"
     )
+    if changes := departures(tests):
+        say(f"in those tests, {'; '.join(changes)}. --textbook gives plain F tests")
     say(f"total connectedness at {steps} steps is {spillovers.total:.2f}%")
     if len(fit.residuals) >= FEWEST_RESIDUALS:
         for finding in fit.diagnostics().findings:
@@ -76,3 +112,14 @@ def explain(
     deliver(edges.set_index(["source", "target"]), output, plot, axes, others)
     if output is None and table is None:
         click.echo(f"\n{printable(repr(spillovers))}")
+
+
+def _draw(found: varxl.Responses, shown: list[str]) -> Any:
+    """A grid of all the shocks if it fits, or else the first shock."""
+    impulses = list(found.estimate.columns.unique("impulse"))
+    if len(impulses) * len(shown) > MOST_PANELS:
+        impulses, shown = impulses[:1], shown[:MOST_PANELS]
+        say(
+            f"the plot shows {len(shown)} responses to {impulses[0]!r}; choose with --shock and --show"
+        )
+    return varxl.plot.responses(found, impulses, shown)

@@ -11,7 +11,7 @@ import varxl
 from varxl._cli import making
 from varxl._cli.constraints import bounds_of, hierarchy_of, levels_of
 from varxl._cli.holidays import holiday_files, holidays_of
-from varxl._cli.inputs import Inputs, input_options, load, spelling
+from varxl._cli.inputs import Inputs, dated_like, input_options, load
 from varxl._cli.output import (
     TARGET,
     check_targets,
@@ -23,7 +23,7 @@ from varxl._cli.output import (
 )
 from varxl._cli.terminal import say
 from varxl._common import MOST_PANELS
-from varxl._data.calendar import is_dated, show
+from varxl._data.calendar import show
 from varxl._data.transforms import CODES, completed_levels
 from varxl._files.fits import load_with_units
 from varxl._forecaster import fit as whole_fits
@@ -141,7 +141,7 @@ def forecast(
             f"{next(filter(needing.get, needing))} needs the modelled units; add --no-transform or --no-levels"
         )
     wanted = making.Wanted(
-        steps, coverage, None if given is None else _scenario(given, inputs.y, reading), point
+        steps, coverage, None if given is None else dated_like(given, inputs.y, reading), point
     )
     if earlier is not None:
         made = making.resumed(earlier, inputs, wanted)
@@ -215,14 +215,6 @@ def _in_output_units(
     kind = "direct " * (made.fit is None)
     say(f"{kind}forecasts in {units}, with {result.level * 100:g}% intervals")
     return result, history
-
-
-def _scenario(path: Path, y: pd.DataFrame, reading: dict[str, Any]) -> pd.DataFrame:
-    """A few dates cannot tell their own frequency, so they are given that of y."""
-    frequency = y.index.freqstr[0] if isinstance(y.index, pd.PeriodIndex) else "D"
-    return varxl.read_table(
-        path, frequency=frequency if is_dated(y.index) else None, **spelling(reading)
-    )
 
 
 def _components(fit: varxl.ForecasterFit, steps: int) -> pd.DataFrame:

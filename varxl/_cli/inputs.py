@@ -68,6 +68,7 @@ class Inputs:
     s: int | None
     levels: pd.DataFrame | None
     known: Sequence[str] = ()
+    apart: "pd.Series[float] | None" = None  # a column that is no series of the model
 
 
 def input_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -91,6 +92,7 @@ def load(
     keep_gaps: bool = False,
     x_file: Path | None = None,
     known: Sequence[str] = (),
+    apart: str | None = None,
     **reading: Any,
 ) -> Inputs:
     """Read, transform, pick and, unless `keep_gaps`, trim; and say what was done."""
@@ -99,11 +101,12 @@ def load(
     if known and no_x:
         raise click.UsageError("--no-x contradicts --known; give one")
     table, levels = _read(file, transform, start, end, reading, () if x_file else known)
+    aside = None if apart is None else table.pop(names_in([apart], table.columns)[0])
     x = [*x, *known] if x or (not y and x_file is None) else x
     if x_file is not None:
         coded = None if levels is not None else False
         others = _read(x_file, coded, start, end, spelling(reading), known)[0]
-        y_names, x_names = _names(y, table.columns), _names(x, others.columns)
+        y_names, x_names = names_in(y, table.columns), names_in(x, others.columns)
         y_names = y_names or _usable(table)
         x_names = x_names or [name for name in _usable(others) if name not in y_names]
         if keep_gaps:
@@ -111,8 +114,8 @@ def load(
         raise click.UsageError(
             "--x-file is for the default model; leave out --penalty and --x-lags"
         )
-    y_names, x_names = _names(y, table.columns), _names(x, table.columns)
-    if both := [name for name in y_names if name in x_names + _names(known, table.columns)]:
+    y_names, x_names = names_in(y, table.columns), names_in(x, table.columns)
+    if both := [name for name in y_names if name in x_names + names_in(known, table.columns)]:
         raise ValueError(
             f"{listing(both)} cannot be in both --y and {'--known' if known else '--x'}"
         )
@@ -132,13 +135,21 @@ def load(
     others = data.drop(columns=y_names)
     if not keep_gaps:
         say(f"modelling {len(y_names)} series, with {others.shape[1]} exogenous and {lags} lags")
-    ahead = _names(known, table.columns)
-    return Inputs(data[y_names], others if others.shape[1] else None, lags, x_lags, levels, ahead)
+    ahead = names_in(known, table.columns)
+    return Inputs(
+        data[y_names], others if others.shape[1] else None, lags, x_lags, levels, ahead, aside
+    )
 
 
 def spelling(reading: dict[str, Any]) -> dict[str, Any]:
     """The options of reading that hold for a user's other files too."""
     return {name: reading[name] for name in ("dayfirst", "decimal", "encoding", "missing")}
+
+
+def dated_like(path: Path, y: pd.DataFrame, reading: dict[str, Any]) -> pd.DataFrame:
+    """Read a further file. A few dates cannot tell their own frequency, so they get that of y."""
+    frequency = y.index.freqstr[0] if isinstance(y.index, pd.PeriodIndex) else "D"
+    return read_table(path, frequency=frequency if is_dated(y.index) else None, **spelling(reading))
 
 
 def _read(
@@ -163,7 +174,7 @@ def _read(
         )
     if not known:
         return table.loc[kept], levels
-    begun, ahead = _from(table.index, start, "--start"), _names(known, table.columns)
+    begun, ahead = _from(table.index, start, "--start"), names_in(known, table.columns)
     return table.where(kept[:, None] | table.columns.isin(ahead)).loc[begun], levels
 
 
@@ -200,7 +211,8 @@ def _usable(table: pd.DataFrame, needs_values: bool = True) -> list[str]:
     return [name for name in numbers.columns if name not in short]
 
 
-def _names(given: Sequence[str], columns: pd.Index) -> list[str]:
+def names_in(given: Sequence[str], columns: pd.Index) -> list[str]:
+    """The columns that an option names, with commas between them or by being repeated."""
     names = []
     for text in given:
         for name in [text] if text in columns else [part.strip() for part in text.split(",")]:

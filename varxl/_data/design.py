@@ -1,6 +1,5 @@
 """The regression behind a forecast: scaled lags and targets, with one row for each origin."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -55,12 +54,6 @@ class Design:
         unknown = np.full((self.lead, self.values.shape[1]), np.nan)
         origins = np.arange(self.depth, len(data) + 1)
         self.predictors = lags_at(np.vstack([self.values, unknown]), layout, origins, self.lead)
-
-    def with_targets(self, targets: Floats) -> "Design":
-        """The regression of other targets on the same predictors."""
-        other = copy.copy(self)
-        other.targets = targets
-        return other
 
     @property
     def y_scale(self) -> Floats:

@@ -44,12 +44,15 @@ class Granger:
         The lags beyond `p` that each series got, untested, because it may have unit roots.
     selected : bool
         Whether lassos picked the controls.
+    robust : bool
+        Whether the tests allowed for changing volatility.
     """
 
     pvalues: pd.DataFrame
     statistics: pd.DataFrame
     extra_lags: "pd.Series[int]"
     selected: bool
+    robust: bool = True
 
     @property
     def qvalues(self) -> pd.DataFrame:
@@ -81,7 +84,24 @@ class Granger:
 
     def __repr__(self) -> str:
         tests, links = self.pvalues.count().sum(), len(self.edges())
-        return f"<Granger: {links} links of {tests} at a false discovery rate of 5%; see edges()>"
+        head = f"<Granger: {links} links of {tests} at a false discovery rate of 5%; see edges()>"
+        if not (changes := departures(self)):
+            return f"{head}\nThese are the textbook F tests."
+        advice = "For the textbook F tests, pass robust=False, extra_lags=0 and select=False."
+        return "\n".join([head, *(f"{each[0].upper()}{each[1:]}." for each in changes), advice])
+
+
+def departures(result: Granger) -> list[str]:
+    """In words, what the tests did that the textbook's do not."""
+    levels = result.extra_lags.index[result.extra_lags > 0]
+    texts = {
+        f"these series may have unit roots, and got untested extra lags: {listing(levels)}": len(
+            levels
+        ),
+        "volatile dates were downweighted, and the covariance is White's": result.robust,
+        "lassos picked the controls": result.selected,
+    }
+    return [text for text, applies in texts.items() if applies]
 
 
 def granger(
@@ -167,7 +187,9 @@ def granger(
     statistics, pvalues = (
         pd.DataFrame(each, effects.rename("effect"), causes.rename("cause")) for each in found
     )
-    return Granger(pvalues, statistics, pd.Series(orders, names, name="extra_lags"), select)
+    return Granger(
+        pvalues, statistics, pd.Series(orders, names, name="extra_lags"), select, bool(robust)
+    )
 
 
 def _check_size(data: Dataset, p: int) -> None:

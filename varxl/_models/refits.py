@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from varxl._common import ConvergenceWarning, DataWarning, Floats, Integers
+from varxl._common import Booleans, ConvergenceWarning, DataWarning, Floats, Integers
 from varxl._data.dataset import Dataset
 from varxl._data.design import MIN_TRAINING_ROWS, Design, Sample
 from varxl._data.periods import main_period
 from varxl._driver.family import Fits
 from varxl._driver.rolling import Driver, FitLog, Validation
-from varxl._models.bootstrap import bootstrap
 from varxl._models.jobs import Setup, make_job
 from varxl._models.model import Request
 from varxl._process.process import Process
 from varxl._results.connectedness import check_errors
 from varxl._results.estimate import Estimate
-from varxl._results.responses import Bootstrap
 from varxl._results.spreads import PastErrors
 from varxl._results.stored import StoredErrors, StoredRefits
 
@@ -37,8 +35,8 @@ class Rerun:
     def past_errors(self, steps: int) -> tuple[Floats, list[Warning]]:
         return past_errors(self._driver(), self.choice, self.fitted, steps)
 
-    def bootstrap(self, n_draws: int, seed: int | None) -> tuple[Bootstrap, list[Warning]]:
-        return bootstrap(self._driver(), self.choice.weights, self.fitted, n_draws, seed)
+    def allowed(self) -> Booleans:
+        return self._driver().family.allowed
 
     def windows(
         self, rows: int, origins: Integers, statistic: Callable[[Process, Floats], Floats]

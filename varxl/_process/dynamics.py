@@ -21,9 +21,18 @@ class Dynamics:
 
     def carry(self, moves: Floats, start: int = 0) -> Floats:
         """Add to each row of (T, k, n) `moves`, from `start` on, what the rows before it imply."""
-        for step in range(max(start, 1), len(moves)):
-            for lag in range(1, min(step, self.depth) + 1):
-                moves[step] += self._times(lag, moves[step - lag])
+        k, has_own = len(self.own), self.own.any()
+        # With the oldest lag first, the rows before a step are one matrix.
+        oldest_first = self.cross.reshape(k, -1, k)[:, ::-1].reshape(k, -1)
+        for step in range(max(start, 1), len(moves) if moves.size else 0):
+            rows = min(step * k, oldest_first.shape[1])
+            before = moves[step - rows // k : step].reshape(rows, moves.shape[2])
+            moves[step] += oldest_first[:, oldest_first.shape[1] - rows :] @ before
+            if has_own:
+                lags = min(step, self.depth)
+                moves[step] += np.einsum(
+                    "kl,lkn->kn", self.own[:, :lags], moves[step - lags : step][::-1]
+                )
         return moves
 
     def shocks(self, moves: Floats) -> Floats:

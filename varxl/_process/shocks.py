@@ -1,36 +1,27 @@
-"""Impulses of each kind, and the responses to them."""
+"""Impacts that follow from a covariance, which may be singular."""
+
+from contextlib import suppress
 
 import numpy as np
 
 from varxl._common import Floats
-from varxl._process.process import Process
-
-KINDS = ("plain", "orthogonalized", "generalized", "exogenous")
-
-
-def respond(process: Process, impact: Floats, kind: str, steps: int, scale: Floats) -> Floats:
-    """Responses of shape (steps + 1, k, n_impulses), for a process of series over `scale`."""
-    k = process.layout.k
-    if kind == "exogenous":
-        return process.exogenous_responses(steps) * scale[:k, None] / scale[k:]
-    return process.responses(impact, steps) * scale[:k, None]
-
-
-def impact_of(covariance: Floats, kind: str, scale: Floats) -> Floats:
-    """The (k, k) moves at step 0, with a column for each impulse in y."""
-    if kind == "orthogonalized":
-        return lower_root(covariance)
-    if kind == "generalized":
-        deviation = np.sqrt(np.diag(covariance))
-        return covariance / np.where(deviation > 0, deviation, 1)
-    return np.diag(1 / scale[: len(covariance)])
 
 
 def lower_root(covariance: Floats) -> Floats:
     """Cholesky's factor. A shock that the earlier ones explain gets a column of zeros."""
+    with suppress(np.linalg.LinAlgError):
+        root = np.linalg.cholesky(covariance)
+        if (np.diag(root) ** 2 > 1e-12 * np.diag(covariance)).all():
+            return root
     root = np.zeros_like(covariance)
     for i in range(len(root)):
         rest = covariance[i:, i] - root[i:, :i] @ root[i, :i]
         if rest[0] > 1e-12 * covariance[i, i]:
             root[i:, i] = rest / np.sqrt(rest[0])
     return root
+
+
+def generalized_impact(root: Floats) -> Floats:
+    """Pesaran and Shin's: a deviation of each error, with the others moving as they usually do."""
+    directions = root / (np.abs(root).max(axis=1, keepdims=True) + 1e-300)
+    return root @ directions.T / (np.linalg.norm(directions, axis=1) + 1e-300)

@@ -1,18 +1,20 @@
 """What a fit says of who moves whom."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from varxl._common import Floats, Integers, check_choice, check_count, check_number, warn
+from varxl._common import (
+    check_choice,
+    check_count,
+    check_flag,
+    warn,
+)
 from varxl._data.dataset import Dataset
+from varxl._driver.blas import blas_threads
 from varxl._memory import check_memory
-from varxl._process.decompositions import history, variance_shares
-from varxl._process.process import Process, spectral_radius
-from varxl._process.shocks import KINDS, lower_root
+from varxl._process.process import spectral_radius
 from varxl._results.connectedness import (
     Connectedness,
     RollingConnectedness,
@@ -22,28 +24,15 @@ from varxl._results.connectedness import (
 )
 from varxl._results.diagnostics import Diagnostics, diagnose
 from varxl._results.estimate import Estimate
-from varxl._results.responses import Bootstrap, Responses, response_bands
-from varxl._results.stored import StoredRefits
+from varxl._results.refits import Refits
+from varxl._results.responses import Responses
+from varxl._results.structural.draws import levels_hint
+from varxl._results.structural.impulses import Generalized, UnitErrors, responses_to_x
+from varxl._results.structural.schemes import Recursive, Scheme
+from varxl._results.structural.svar import StructuralFit
 
 _SPARE_ROWS = 10  # in a window, beyond the lags
-
-
-class Refits(Protocol):
-    """What needs the model run again. Each method also returns the warnings that arose."""
-
-    def past_errors(self, steps: int) -> tuple[Floats, list[Warning]]:
-        """Out-of-sample errors of shape (rows, steps, k), by origin; NaN where there is none."""
-
-    def bootstrap(self, n_draws: int, seed: int | None) -> tuple[Bootstrap, list[Warning]]:
-        """The de-sparsified fit, on the data and on resampled data."""
-
-    def windows(
-        self, rows: int, origins: Integers, statistic: Callable[[Process, Floats], Floats]
-    ) -> tuple[Floats, list[Warning]]:
-        """The statistic of the process and its residuals, fitted on the rows before each origin."""
-
-    def stored(self) -> StoredRefits:
-        """As much of this as a file can hold."""
+_KINDS = {"plain": UnitErrors(), "orthogonalized": Recursive(), "generalized": Generalized()}
 
 
 class Analyses:
@@ -88,8 +77,7 @@ class Analyses:
             one unit of an error; one standard deviation of an error, with the others moving as
             they usually do (Pesaran and Shin); or one unit of an exogenous series for one period.
         level : float, optional
-            If given, add bands of this coverage, from a bias-corrected bootstrap of the fit with
-            its shrinkage taken out. They take the shocks to be independent and alike over time.
+            If given, add bands of this coverage. The result's `method` says how they were made.
         n_draws : int
         seed : int or None
 
@@ -98,31 +86,53 @@ class Analyses:
         Responses
         """
         self._check_one_step("an impulse response")
-        check_choice("kind", kind, KINDS)
-        data, steps = self._data, check_count("steps", steps)
-        impulses = data.x_names if kind == "exogenous" else data.y_names
-        if not len(impulses):
+        check_choice("kind", kind, [*_KINDS, "exogenous"])
+        if kind != "exogenous":
+            count = None if level is None else n_draws
+            return self.identify(_KINDS[kind], n_draws=count, seed=seed).impulse_responses(
+                steps, level=level
+            )
+        if not len(self._data.x_names):
             raise ValueError("the model was fitted without x, so it has no exogenous responses")
-        n_draws = 0 if level is None else check_count("n_draws", n_draws, 2)
-        k, d = self._estimate.design.layout.shape
-        size = 8 * k * ((steps + 1) * len(impulses) + d + k)
-        check_memory((3 * n_draws + 2) * size, "Ask for fewer steps or draws.")
-        columns = _pairs(impulse=impulses, response=data.y_names)
-
-        def table(values: Floats) -> pd.DataFrame:
-            flat = values.transpose(0, 2, 1).reshape(steps + 1, -1)
-            return pd.DataFrame(flat, pd.RangeIndex(steps + 1, name="step"), columns)
-
-        estimate = self._estimate.respond(kind, steps)
-        if level is None:
-            return Responses(table(estimate))
-        check_number("level", level, 0, 1, strict=True)
-        boot, notes = self._refits.bootstrap(n_draws, seed)
-        warn(notes)
-        lower, upper = response_bands(self._estimate, boot, kind, steps, level)
-        return Responses(
-            *map(table, (estimate, np.fmin(lower, estimate), np.fmax(upper, estimate)))
+        warn(levels_hint(self._estimate))
+        return responses_to_x(
+            self._estimate, self._refits, check_count("steps", steps), level, n_draws, seed
         )
+
+    def identify(
+        self,
+        scheme: Scheme,
+        *,
+        seed: int | None = 0,
+        n_draws: int | None = None,
+        sampling_error: bool = True,
+    ) -> StructuralFit:
+        """Identify structural shocks.
+
+        Parameters
+        ----------
+        scheme : Scheme
+            One of `varxl.shocks`: `Recursive`, `LongRun`, `Instrument` or `Signs`; or your own.
+        seed : int or None
+        n_draws : int, optional
+            For the bands: 300 by default, or 1,000 to 5,000 if the scheme admits a set of impacts.
+        sampling_error : bool
+            False holds the reduced form at its estimate, so that bands show only that set.
+
+        Returns
+        -------
+        StructuralFit
+        """
+        self._check_one_step("a structural shock")
+        if not isinstance(scheme, Scheme):
+            raise TypeError(f"scheme must be such as varxl.shocks.Recursive(), not {scheme!r}")
+        check_flag("sampling_error", sampling_error)
+        n_draws = None if n_draws is None else check_count("n_draws", n_draws, 2)
+        warn(levels_hint(self._estimate))
+        with blas_threads(1):
+            return StructuralFit(
+                self._estimate, self._refits, scheme, n_draws, seed, sampling_error
+            )
 
     def variance_decomposition(self, steps: int = 10) -> pd.DataFrame:
         """Share out each series' forecast error variance among the Cholesky shocks.
@@ -137,10 +147,8 @@ class Analyses:
             Rows are horizons from 1, and columns are (response, impulse) pairs. x is taken as
             known. A series with no error variance has NaN.
         """
-        steps, estimate, names = self._check_steps(steps), self._estimate, self._data.y_names
-        shares = variance_shares(estimate.scaled, lower_root(estimate.covariance), steps)
-        index = pd.RangeIndex(1, steps + 1, name="horizon")
-        return pd.DataFrame(shares.reshape(steps, -1), index, _pairs(response=names, impulse=names))
+        steps = self._check_steps(steps)
+        return self.identify(Recursive()).variance_decomposition(steps)
 
     def connectedness(self, steps: int = 10) -> Connectedness:
         """Diebold and Yilmaz's table, from the generalised variance decomposition.
@@ -202,18 +210,7 @@ class Analyses:
             starting values with no shocks and x at its mean.
         """
         self._check_one_step("a historical decomposition")
-        estimate, data, residuals = self._estimate, self._data, self._estimate.residuals
-        check_memory(32 * residuals.size * len(data.names), "Fit fewer series or rows.")
-        parts = history(estimate.scaled, estimate.design.values, residuals, estimate.covariance)
-        parts *= estimate.design.y_scale[:, None]
-        start = "start"
-        while start in data.names:
-            start = f"({start})"
-        sources = pd.Index([*data.y_names, *data.x_names, start], tupleize_cols=False)
-        columns = _pairs(series=data.y_names, source=sources)
-        return pd.DataFrame(
-            parts.reshape(len(parts), -1), data.calendar.labels[-len(parts) :], columns
-        )
+        return self.identify(Recursive()).historical_decomposition()
 
     def diagnostics(self) -> Diagnostics:
         """Test the residuals for what the model assumes, and say in words what fails.
@@ -238,9 +235,3 @@ class Analyses:
                 "directly. Fit with horizon=1; fit.forecast() gives this fit's own forecast, and "
                 "model.forecast(y, x, steps) a direct one for each horizon"
             )
-
-
-def _pairs(**levels: pd.Index) -> pd.MultiIndex:
-    return pd.MultiIndex.from_product(
-        [each.to_flat_index() for each in levels.values()], names=list(levels)
-    )

@@ -8,7 +8,7 @@ import pandas as pd
 from varxl._common import Floats, check_number
 from varxl._process.decompositions import variance_shares
 from varxl._process.process import Process
-from varxl._process.shocks import impact_of
+from varxl._process.shocks import generalized_impact, lower_root
 from varxl._results.edges import edge_table
 
 _MOST_SHOWN = 12
@@ -120,7 +120,7 @@ def check_errors(targets: Floats, residuals: Floats) -> None:
 
 def spillovers(process: Process, residuals: Floats, steps: int) -> Floats:
     """The (k, k) table. The covariance's divisor cancels, and so do the series' units."""
-    impact = impact_of(residuals.T @ residuals, "generalized", np.empty(0))
+    impact = generalized_impact(lower_root(residuals.T @ residuals))
     return 100 * variance_shares(process, impact, steps)[-1]
 
 

@@ -14,12 +14,17 @@ LEVEL = 0.05
 FEWEST_RESIDUALS = 30
 _VOLATILITY_LAGS = 4
 _NEAR_UNIT_ROOT = 0.99
+_TESTS = (
+    "These are p-values of Box–Pierce tests that allow for changing volatility, on the errors and on\n"
+    "the ranks of their sizes; of a kurtosis test; and of CUSUM tests. For the textbook Ljung–Box test,\n"
+    "give fit.residuals to statsmodels' acorr_ljungbox."
+)
 _FINDINGS = {
     "autocorrelation": "The errors of {} can be predicted from their own past. Try more lags or a "
     "smaller λ, and take out any season.",
     "volatility": "The errors of {} are larger at some times than at others, so response bands may "
     "be too narrow. Logs or a later start may help.",
-    "tails": "The errors of {} have heavier tails than the normal law, so a few dates weigh "
+    "tails": "The errors of {} have heavier tails than the normal distribution, so a few dates weigh "
     "heavily on the fit. Look for outliers.",
     "stability": "The equation of {} seems to change over the sample. Try a later start, or a "
     "window.",
@@ -66,7 +71,9 @@ class Diagnostics:
     def __repr__(self) -> str:
         table = self.pvalues.to_string(float_format="{:.3f}".format, max_rows=20)
         findings = self.findings or ["No check fails."]
-        return "\n".join([table, f"spectral radius {self.spectral_radius:.3f}", "", *findings])
+        return "\n".join(
+            [table, f"spectral radius {self.spectral_radius:.3f}", _TESTS, "", *findings]
+        )
 
 
 def diagnose(estimate: Estimate, radius: float) -> Diagnostics:
@@ -81,7 +88,7 @@ def diagnose(estimate: Estimate, radius: float) -> Diagnostics:
     if not busy.any():
         raise ValueError("the fit leaves no errors to test; use more rows, or a penalty")
     errors = (residuals - residuals.mean(axis=0))[:, busy] / residuals.std(axis=0)[busy]
-    own = (estimate.deviates & layout.is_own).sum(axis=1)[busy]
+    own = estimate.spent_on_own_lags[busy]
     season = main_period(design.data.calendar) or 0
     lags = max(min(max(layout.p + 8, round(season) + 1), n // 4), layout.p + 1)
     sizes = rankdata(np.abs(errors), axis=0) - (n + 1) / 2

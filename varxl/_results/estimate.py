@@ -10,7 +10,6 @@ from varxl._data.dataset import Dataset
 from varxl._data.design import Design, lags_at
 from varxl._data.moments import centre
 from varxl._process.process import Process
-from varxl._process.shocks import impact_of, respond
 from varxl._solvers.scaled_lasso import unit_columns
 
 _MOST_EQUATIONS = 24  # evenly spaced ones stand for the rest
@@ -28,6 +27,16 @@ class Estimate:
     gap: float
     target: Floats | None = None  # (k, d): that target, in the user's units, if it is not zero
 
+    @property
+    def predictors(self) -> Floats:
+        """Those of the n rows that were fitted, of shape (n, d)."""
+        sample = self.design.sample(len(self.design.data))
+        return self.design.predictors[sample.start : sample.stop]
+
+    @property
+    def has_intercept(self) -> bool:
+        return bool(self.scaled.intercept.any())
+
     @cached_property
     def residuals(self) -> Floats:
         """Of shape (n, k), on the design's scale."""
@@ -43,32 +52,37 @@ class Estimate:
         where a ridge of weight g / b would put it. With H that ridge's hat matrix, this is the
         trace of 2H − H²: at λ = 0, the rank of the predictors.
         """
-        design, residuals = self.design, self.residuals
-        predictors = design.predictors[design.sample(len(design.data)).rows]
-        has_intercept = bool(self.scaled.intercept.any())
-        predictors, norms = unit_columns(centre(predictors, has_intercept)[0])
-        distance = self.scaled.coef - (0 if self.target is None else self.target / design.units)
-        busy = np.flatnonzero(residuals.any(axis=0))
-        traces = []
+        columns, ridges = self._as_ridges
+        busy, traces = np.flatnonzero(self.residuals.any(axis=0)), []
         for row in busy[:: -(-len(busy) // _MOST_EQUATIONS) or 1]:
-            active = np.flatnonzero(self.deviates[row] & (distance[row] != 0))
-            columns = predictors[:, active]
-            ridge = np.abs(residuals[:, row] @ columns / (distance[row] * norms)[active])
-            columns /= np.sqrt(ridge.clip(_LEAST_RIDGE))
-            squares = np.linalg.svd(columns, compute_uv=False) ** 2 if len(active) else ridge
+            active = np.isfinite(ridges[row])
+            own = columns[:, active] / np.sqrt(ridges[row, active])
+            squares = np.linalg.svd(own, compute_uv=False) ** 2 if active.any() else np.empty(0)
             traces.append((1 - (1 + squares) ** -2.0).sum())
-        return has_intercept + float(np.mean(traces or [0]))
+        return self.has_intercept + float(np.mean(traces or [0]))
+
+    @property
+    def spent_on_own_lags(self) -> Floats:
+        """The same for each equation's own lags alone, as if they were uncorrelated: (k,)."""
+        kept = 1 / (1 + self._as_ridges[1])
+        return (kept * (2 - kept) * self.design.layout.is_own).sum(axis=1)
+
+    @property
+    def _as_ridges(self) -> tuple[Floats, Floats]:
+        """The predictors at unit norm, and the (k, d) weights g / b; infinite at the target."""
+        columns, norms = unit_columns(centre(self.predictors, self.has_intercept)[0])
+        distance = self.scaled.coef - (
+            0 if self.target is None else self.target / self.design.units
+        )
+        active = self.deviates & (distance != 0)
+        ridges = np.abs(self.residuals.T @ columns / np.where(active, distance * norms, 1))
+        return columns, np.where(active, ridges.clip(_LEAST_RIDGE), np.inf)
 
     @cached_property
     def covariance(self) -> Floats:
         """Of the residuals, over the rows less the degrees of freedom spent."""
         residuals = self.residuals
         return residuals.T @ residuals / max(len(residuals) - self.spent, 1)
-
-    def respond(self, kind: str, steps: int) -> Floats:
-        """Responses of shape (steps + 1, k, n_impulses), in the user's units."""
-        scale = self.design.scale
-        return respond(self.scaled, impact_of(self.covariance, kind, scale), kind, steps, scale)
 
     def ahead(self, data: Dataset, future_x: Floats, steps: int) -> Floats:
         """Forecasts of shape (steps, k) from the end of `data`; a direct fit has one step."""

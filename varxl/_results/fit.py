@@ -18,10 +18,11 @@ from varxl._driver.rolling import share_of_zeros
 from varxl._memory import check_memory
 from varxl._process.gaussian import Future
 from varxl._process.shocks import lower_root
-from varxl._results.analyses import Analyses, Refits
+from varxl._results.analyses import Analyses
 from varxl._results.estimate import Estimate
 from varxl._results.intervals import Interval, make_interval
 from varxl._results.quantiles import DECILES, POINTS, check_levels, quantiles_of
+from varxl._results.refits import Refits
 from varxl._results.scenarios import given_values, naming_contradictions
 from varxl._results.spreads import PastErrors, PredictiveDistribution, surprise
 from varxl._results.stored import RECORDS, SavedFit, SavedModel, packed

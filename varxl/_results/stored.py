@@ -16,8 +16,6 @@ from varxl._data.schedule import Schedule
 from varxl._process.process import Process
 from varxl._results.tuning import Tuning
 
-_NO_MODEL = "{} need refits, and a loaded fit has no model; fit it again for them"
-
 
 @dataclass(frozen=True, repr=False)
 class SavedModel:
@@ -56,11 +54,13 @@ class StoredRefits:
             f"this fit was saved with intervals for {most} steps; ask for fewer, or fit it again"
         )
 
-    def bootstrap(self, n_draws: int, seed: int | None) -> NoReturn:
-        raise ValueError(_NO_MODEL.format("bands"))
+    def allowed(self) -> Booleans:
+        return np.ones((1, 1), dtype=bool)  # a file does not say which zeros were forced
 
     def windows(self, rows: int, origins: Integers, statistic: object) -> NoReturn:
-        raise ValueError(_NO_MODEL.format("rolling windows"))
+        raise ValueError(
+            "rolling windows need refits, and a loaded fit has no model; fit it again for them"
+        )
 
     def stored(self) -> "StoredRefits":
         return self

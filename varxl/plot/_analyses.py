@@ -1,11 +1,12 @@
 """Who moves whom: responses, networks, decompositions and diagnostics."""
 
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from varxl._common import Floats, check_number, heat_map_side
+from varxl._common import MOST_PANELS, Floats, check_number, heat_map_side
 from varxl._inference.granger import Granger
 from varxl._results.connectedness import Connectedness, RollingConnectedness
 from varxl._results.diagnostics import LEVEL, Diagnostics
@@ -41,8 +42,8 @@ def responses(
     Parameters
     ----------
     result : Responses
-    impulse : name, optional
-        The first by default.
+    impulse : name or list of names, optional
+        The first by default. Several make a grid, with a column for each.
     series, ax
         As for `forecast`.
 
@@ -51,18 +52,37 @@ def responses(
     Axes, or an array of them for several series
     """
     estimate = result.estimate
-    source = pick(impulse, estimate.columns.unique("impulse"))[0]
+    if set(estimate.columns.names) != {"impulse", "response"}:
+        raise TypeError("this draws responses, or shares of variance with their bands")
+    impulses = estimate.columns.unique("impulse")
+    sources = list(impulses[:1]) if impulse is None else pick(impulse, impulses)
     names = pick(series, estimate.columns.unique("response"))
-    panels = make_panels(len(names), ax)
-    for panel, name in zip(panels, names, strict=True):
+    if ax is None and len(sources) > 1 and len(sources) * len(names) <= MOST_PANELS:
+        figure = new_figure(3 * len(sources), 1.9 * len(names) + 0.4)
+        ax = figure.subplots(len(names), len(sources), sharex=True)
+    panels = make_panels(len(names) * len(sources), ax)
+    for panel, (name, source) in zip(panels, product(names, sources), strict=True):
+        key = (source, name) if estimate.columns.names[0] == "impulse" else (name, source)
         panel.axhline(0, color="0.6", linewidth=0.6)
-        panel.plot(estimate.index, estimate[source, name], color="C0")
+        panel.plot(estimate.index, estimate[key], color="C0")
         if result.lower is not None and result.upper is not None:
-            low, high = result.lower[source, name], result.upper[source, name]
-            panel.fill_between(estimate.index, low, high, color="C0", alpha=0.25)
+            _draw_band(panel, result.lower[key], result.upper[key])
         panel.set_title(f"{source} → {name}", parse_math=False, fontsize=10)
+        panel.set_xmargin(0)
         panel.locator_params(axis="x", integer=True)
     return panels[0] if len(panels) == 1 else panels
+
+
+def _draw_band(panel: "Axes", lower: "pd.Series[float]", upper: "pd.Series[float]") -> None:
+    """One that is unbounded, as a weak instrument's can be, fills the panel."""
+    style: dict[str, Any] = {"color": "C0", "alpha": 0.25, "linewidth": 0}
+    is_bounded = np.isfinite(upper - lower)
+    panel.fill_between(lower.index, lower, upper, is_bounded, **style)
+    if not is_bounded.all():
+        panel.fill_between(
+            lower.index, 0, 1, ~is_bounded, transform=panel.get_xaxis_transform(), **style
+        )
+        panel.text(0.98, 0.04, "unbounded band", ha="right", transform=panel.transAxes, fontsize=8)
 
 
 def granger(result: Granger, fdr: float = 0.05, ax: "Axes | None" = None) -> "Axes":
@@ -122,7 +142,7 @@ def historical_decomposition(table: pd.DataFrame, series: Any = None, ax: Any = 
     Parameters
     ----------
     table : DataFrame
-        From `Fit.historical_decomposition`, or some of its rows.
+        From the `historical_decomposition` of a `Fit` or a `StructuralFit`, or some of its rows.
     series : name or list of names, optional
         The first nine by default.
     ax : Axes or array of Axes, optional

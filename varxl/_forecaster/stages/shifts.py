@@ -15,7 +15,8 @@ from varxl._forecaster.stages.validation import Adjusted, following
 _WINDOW = 12  # days or longer rows, on each side of a shift
 _EVIDENT = 7.0  # mean absolute differences between such windows, which is 5.6 standard errors
 _APART = 5.0  # mean absolute residuals, or 4 standard deviations
-_WANDERS = 0.8  # windows' differences over rows'; white noise has 0.3, and a random walk 2.8
+# Differences between windows, over those between rows: white noise has 0.3, and a random walk 2.8.
+_WHITE, _WANDERS = 0.35, 0.9
 _SPIKES = 6  # that end, for each shift that lasts, before a series' own past is seen
 _SURVIVAL = 0.5  # of a spike from one row to the next
 
@@ -120,8 +121,15 @@ def _of_series(values: Floats) -> list[tuple[int, float, float]]:
     if not found:
         return []
     usual = robust.robust_scale(_contrasts(cleaned[:, None])[0])[0]
-    found = [(r, size) for r, size in found if abs(size) > _EVIDENT * usual * widening[r - _WINDOW]]
-    if not found or usual > _WANDERS * np.sqrt(2) * noise:
+    persistence = usual / (np.sqrt(2) * noise)
+    # Where moves last a while anyway, it takes a larger one to be a shift.
+    least = _APART * noise * max(persistence / _WHITE, 1)
+    found = [
+        (r, size)
+        for r, size in found
+        if abs(size) > max(_EVIDENT * usual * widening[r - _WINDOW], least)
+    ]
+    if not found or persistence > _WANDERS:
         return []
     chances = [1.0] * (len(found) - 1) + [_chance(cleaned, found)]
     return [(row, size, chance) for (row, size), chance in zip(found, chances, strict=True)]

@@ -19,8 +19,10 @@ from varxl._forecaster.stages.validation import Adjusted, stretch_edges, stretch
 from varxl._forecaster.time_scales import TimeScales
 
 _FEWEST_ROWS, _FEWEST_DAILY_ROWS = 20, 56  # for some to be left after the validated ones
-_CELLS = 40_000  # pairs times series in a stretch, which bounds the time
+# Pairs times series in a stretch, which bounds the time. Hours have twice the predictors of days.
+_CELLS, _CELLS_WITHIN_DAYS = 40_000, 100_000
 _FEWEST_PAIRS, _MOST_PAIRS, _PAIRS_PER_ROW = 400, 14_000, 4  # more would repeat each other
+_RECENCY = 1.4  # the power on a uniform age: half of the pairs are from the last 38% of the rows
 _STEPS_CHECKED = 12  # of a stretch at each origin, since neighbouring steps err alike
 
 
@@ -120,11 +122,12 @@ def _draw_pairs(
     rows: int, first: int, stop: int, k: int, scales: TimeScales, rng: np.random.Generator
 ) -> tuple[Integers, Integers]:
     """Origins to fit on, and a step of the stretch for each; in the order of their targets."""
-    count = min(max(_CELLS // k, _FEWEST_PAIRS), _MOST_PAIRS, _PAIRS_PER_ROW * rows)
+    cells = _CELLS_WITHIN_DAYS if scales.day > 1 else _CELLS
+    count = min(max(cells // k, _FEWEST_PAIRS), _MOST_PAIRS, _PAIRS_PER_ROW * rows)
     earliest = min(2 * round(scales.week or 4), rows // 4)  # by then the means have settled
     ahead, ages = rng.integers(first, stop, count), rng.random(count)
-    if scales.day > 1:  # hours are many and their ways change, so half are from the last quarter
-        ages **= 2
+    if scales.day > 1:  # hours are many and their ways change, so recent ones are likelier
+        ages **= _RECENCY
     origins = rows - 1 - ahead - (ages * (rows - stop - earliest)).astype(np.intp)
     # Half are moved to the time of day of the last row, as those forecasts are most like the next.
     origins = (origins - (origins - rows) % max(scales.day, 1) * (rng.random(count) < 0.5)).clip(1)

@@ -1,0 +1,159 @@
+"""The options of `explain` that identify a shock, and the responses that they ask for."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+import varxl
+from varxl._cli.inputs import Inputs, dated_like, names_in
+from varxl._cli.terminal import say
+from varxl._common import listing
+
+SCHEMES = ("recursive", "long-run", "instrument", "signs", "projections")
+_OPTIONS = [
+    click.option(
+        "--identify",
+        type=click.Choice(SCHEMES),
+        help="Give the responses to a shock, and not the network.",
+    ),
+    click.option(
+        "--shock", help="The series that it is a shock to. [default: each, if the scheme can]"
+    ),
+    click.option("--instrument", help="A column of FILE, or a file of one dated series."),
+    click.option(
+        "--sign", "signs", multiple=True, help="Of a response, such as ff=+ or pi=- or y=0."
+    ),
+    click.option(
+        "--sign-steps", type=click.IntRange(0), default=0, help="Signs hold up to this step."
+    ),
+    click.option(
+        "--size", type=float, help="The shock's move in its series. [default: one deviation]"
+    ),
+    click.option("--cumulative", multiple=True, help="Series whose responses are to be summed."),
+    click.option("--show", multiple=True, help="The series to give and to draw. [default: all]"),
+    click.option(
+        "--coverage",
+        "--level",
+        type=click.FloatRange(0, 1, min_open=True, max_open=True),
+        default=0.9,
+        help="Of the bands.",
+    ),
+    click.option("--seed", type=click.IntRange(0), default=0, help="Of their draws."),
+]
+NAMES = (
+    "identify",
+    "shock",
+    "instrument",
+    "signs",
+    "sign_steps",
+    "size",
+    "cumulative",
+    "show",
+    "coverage",
+    "seed",
+)
+
+
+def shock_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options in `NAMES`."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def scheme_name(options: dict[str, Any]) -> str | None:
+    """What `--identify` says, or what the other options imply; once they are known to agree."""
+    implied = "signs" if options["signs"] else "instrument" if options["instrument"] else None
+    name: str | None = options["identify"] or implied or ("recursive" if options["shock"] else None)
+    faults = {
+        "--size, --cumulative and --show need a shock; add --shock or --identify": not name
+        and any(options[each] for each in ("size", "cumulative", "show")),
+        "--sign goes with --identify signs, and that needs it": bool(options["signs"])
+        != (name == "signs"),
+        "--instrument goes with --identify instrument or projections": options["instrument"]
+        and name not in ("instrument", "projections"),
+        "--identify instrument needs --instrument": name == "instrument"
+        and not options["instrument"],
+        "name with --shock the series that the shock moves": not options["shock"]
+        and (options["size"] is not None or name in ("instrument", "projections")),
+    }
+    for text in filter(faults.get, faults):
+        raise click.UsageError(text)
+    return name
+
+
+def responses(
+    name: str,
+    inputs: Inputs,
+    fit: Callable[[], varxl.Fit],
+    steps: int,
+    options: dict[str, Any],
+    reading: dict[str, Any],
+) -> varxl.Responses:
+    """Under the scheme of that name."""
+    shock, size, level = options["shock"], options["size"], options["coverage"]
+    summed, z = (
+        names_in(options["cumulative"], inputs.y.columns),
+        _instrument(options["instrument"], inputs, reading),
+    )
+    if name == "projections":
+        return varxl.local_projections(
+            inputs.y,
+            inputs.x,
+            shock=shock,
+            p=inputs.p or 0,
+            steps=steps,
+            instrument=z,
+            level=level,
+            size=1 if size is None else size,
+            cumulative=summed,
+        )
+    schemes: dict[str, Callable[[], varxl.shocks.Scheme]] = {
+        "recursive": varxl.shocks.Recursive,
+        "long-run": varxl.shocks.LongRun,
+        "instrument": lambda: varxl.shocks.Instrument(z, shock),
+        "signs": lambda: varxl.shocks.Signs(
+            {shock or "shock": _signs(options["signs"])}, options["sign_steps"]
+        ),
+    }
+    scheme = schemes[name]()
+    svar = fit().identify(scheme, seed=options["seed"])
+    if (first := svar.first_stage) is not None:
+        say(
+            f"first stage on {first['rows']:.0f} rows: F {first['f']:.2f}, robust F {first['robust_f']:.2f}"
+        )
+    normalize = None if size is None else {shock: size}
+    return svar.impulse_responses(
+        steps, level=level, shock=shock, normalize=normalize, cumulative=summed
+    )
+
+
+def is_column(instrument: str | None) -> bool:
+    """Whether `--instrument` names a column, which is then no series of the model."""
+    return instrument is not None and not Path(instrument).is_file()
+
+
+def _instrument(
+    text: str | None, inputs: Inputs, reading: dict[str, Any]
+) -> "pd.Series[float] | None":
+    if text is None or is_column(text):
+        return inputs.apart
+    table = dated_like(Path(text), inputs.y, reading)
+    if table.shape[1] != 1:
+        raise ValueError(f"{text} must hold one series, and it has {listing(table.columns)}")
+    return table.iloc[:, 0]
+
+
+def _signs(texts: Sequence[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        for part in text.split(",") if text.count("=") > 1 else [text]:
+            name, _, sign = (each.strip() for each in part.rpartition("="))
+            if not name or sign not in ("+", "-", "0"):
+                raise click.UsageError(f"--sign is {text!r}; write it like ff=+ or pi=- or y=0")
+            if found.setdefault(name, sign) != sign:
+                raise click.UsageError(f"the signs for {name!r} contradict each other; give one")
+    return found

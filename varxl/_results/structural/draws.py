@@ -1,0 +1,116 @@
+"""Which draws show a fit's sampling error, and the bands that they give."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from varxl._common import DataWarning, Floats, listing
+from varxl._data.moments import centre
+from varxl._results.estimate import Estimate
+from varxl._results.refits import Refits
+from varxl._results.structural.least_squares import LeastSquaresDraws
+from varxl._results.structural.projection import ProjectionDraws
+from varxl._results.structural.reduced_form import ReducedForm
+from varxl._solvers.scaled_lasso import unit_columns
+
+# Of the rows, on least squares. With more, its roots stray beyond 1, and its bands widen without end.
+_MOST_SPENT = 1 / 4
+_CELLS_AT_ONCE = 2**24
+_WORSE_THAN_A_WALK = 1.5  # times its squared errors
+
+Draws = LeastSquaresDraws | ProjectionDraws
+
+
+class Drawn(NamedTuple):
+    """One draw of the reduced form, and of the (k, m) impact under it."""
+
+    form: ReducedForm
+    impact: Floats
+
+
+def make_draws(fitted: Estimate, estimate: ReducedForm, refits: Refits) -> Draws:
+    """Least squares, if there are rows to spare or the fit is that; else corrected responses."""
+    centred, n = centre(fitted.predictors, fitted.has_intercept)[0], len(fitted.residuals)
+    allowed = np.broadcast_to(refits.allowed(), fitted.design.layout.shape)
+    if n - fitted.spent < 2:
+        raise ValueError("the fit leaves no residuals to resample; raise lam, or use fewer lags")
+    rank = np.linalg.matrix_rank(unit_columns(centred)[0]) if centred.size else 0
+    spent = fitted.has_intercept + np.minimum((allowed & centred.any(axis=0)).sum(axis=1), rank)
+    is_unshrunk = fitted.spent > spent.mean() - 0.5
+    if spent.max() <= _MOST_SPENT * n or (is_unshrunk and spent.max() < n - 1):
+        return LeastSquaresDraws(fitted, estimate, allowed, n - spent)
+    return ProjectionDraws(fitted, estimate, allowed)
+
+
+def method_of(draws: Draws, is_set: bool = False) -> str:
+    """In the words that a paper would use."""
+    if isinstance(draws, ProjectionDraws):
+        return "responses corrected by local projections, under a Bayesian bootstrap"
+    if is_set:
+        return "the flat-prior posterior of the least-squares fit"
+    return "a bias-corrected bootstrap of the least-squares fit"
+
+
+def bootstrapped(
+    draws: Draws, impact_of: Callable[[ReducedForm], Floats], n_draws: int
+) -> list[Drawn]:
+    """Draws of an impact that each reduced form determines, with its bias taken off twice."""
+    forms, middle = draws.bootstrap(n_draws), impact_of(draws.centre)
+    impacts = np.array([impact_of(form) for form in forms])
+    rotations = np.array([draws.centre.rotation(each) for each in impacts])
+    # Where some draws point the other way, as with a weak instrument, their mean is no bias.
+    agree = (np.einsum("nkm,km->nm", rotations, draws.centre.rotation(middle)) >= 0).all(axis=0)
+    impacts += 2 * (middle - impacts.mean(axis=0)) * agree
+    return list(map(Drawn, forms, impacts))
+
+
+def percentiles(values: Floats, level: float, signs: Floats | None = None) -> Floats:
+    """The lower and the upper band of (n, …, m) draws.
+
+    If they are ratios, `signs` has the (n, m) signs of their denominators against the estimate's.
+    The band then holds each r for which that of numerator − r · denominator holds zero, as Anderson
+    and Rubin's does; so it is unbounded if the denominator may be zero.
+    """
+    tail = (1 - level) / 2
+    found = np.quantile(values, [tail, 1 - tail], axis=0)
+    for shock in () if signs is None else np.flatnonzero((signs <= 0).any(axis=0)):
+        assert signs is not None
+        own, flipped = values[..., shock], np.mean(signs[:, shock] <= 0)
+        order = np.argsort(own, axis=0)
+        steps, own = (
+            np.where(signs[:, shock] > 0, 1, -1)[order] / len(own),
+            np.take_along_axis(own, order, 0),
+        )
+        for side, way in enumerate((slice(None), slice(None, None, -1))):
+            first = (flipped + steps[way].cumsum(axis=0) >= tail).argmax(axis=0)
+            end = np.take_along_axis(own[way], first[None], 0)[0]
+            is_fixed = np.ptp(own, axis=0) <= 1e-12 * np.abs(end)
+            found[side, ..., shock] = np.where(
+                (flipped < tail) | is_fixed, end, (2 * side - 1) * np.inf
+            )
+    return found
+
+
+def in_chunks(shocks: Sequence[int], cells: int) -> list[list[int]]:
+    """Groups of shocks whose draws, of so many cells each, can be held at once."""
+    size = max(_CELLS_AT_ONCE // cells, 1)
+    return [list(shocks[first : first + size]) for first in range(0, len(shocks), size)]
+
+
+def levels_hint(fitted: Estimate) -> list[Warning]:
+    """A warning if the fit shrank series in levels toward zero, so that it lost their persistence."""
+    design, residuals = fitted.design, fitted.residuals
+    changes = np.diff(design.y[-len(residuals) :], axis=0)
+    lost = residuals.var(axis=0) > _WORSE_THAN_A_WALK * changes.var(axis=0) + 1e-12 * design.y.var(
+        axis=0
+    )
+    if not design.layout.p or not lost.any():
+        return []
+    return [
+        DataWarning(
+            f"the fit predicts {listing(design.data.y_names[lost])} worse than their last value "
+            "does, so their responses are shrunk toward zero. For series in levels, fit with "
+            'shrink_to="random_walk", or use AutoVARXL'
+        )
+    ]

@@ -1,0 +1,398 @@
+"""A fit whose shocks are identified."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import Floats, check_count, check_flag, check_number, listing, warn
+from varxl._driver.blas import blas_threads
+from varxl._memory import check_memory
+from varxl._process.decompositions import without_shocks
+from varxl._results.estimate import Estimate
+from varxl._results.refits import Refits
+from varxl._results.responses import Responses, chosen, distinct, label_responses, pairs, position
+from varxl._results.structural.draws import (
+    Drawn,
+    Draws,
+    bootstrapped,
+    in_chunks,
+    make_draws,
+    method_of,
+    percentiles,
+)
+from varxl._results.structural.reduced_form import (
+    ReducedForm,
+    contributions,
+    shock_series,
+    variance_shares,
+)
+from varxl._results.structural.schemes import Instrument, Scheme
+
+_POINT_DRAWS = 300
+# A set is wide, so its percentiles need more; as many as time allows for the number of series.
+_SET_DRAWS, _SET_EFFORT = (1000, 5000), 40_000
+_BARREN = 300  # draws of the reduced form in a row that admit no impact
+_FOR_TARGET = 300  # impacts, among which the one nearest to their median is sought
+
+Statistic = Callable[[ReducedForm, Floats], Floats]  # of a (k, m) impact; its last axis is m
+
+
+class StructuralFit:
+    """The result of `Fit.identify`. Everything is in the user's units.
+
+    Attributes
+    ----------
+    impact : DataFrame of shape (k, m)
+        What one standard deviation of each shock does to each series at once. Of a set of impacts,
+        this is the one nearest to their median (after Fry and Pagan, 2011).
+    shocks : DataFrame of shape (n, m)
+        The shocks that have that impact, by date.
+    first_stage : Series or None
+        For an `Instrument`: the `rows`, `slope`, `r_squared`, `f` and `robust_f` (HC1) of the error's
+        regression on it, and Montiel Olea, Stock and Watson's `wald` statistic.
+    scheme : Scheme
+    """
+
+    def __init__(
+        self,
+        fitted: Estimate,
+        refits: Refits,
+        scheme: Scheme,
+        n_draws: int | None,
+        seed: int | None,
+        sampling_error: bool,
+    ) -> None:
+        self.scheme, self._fitted, self._refits, self._sampling_error = (
+            scheme,
+            fitted,
+            refits,
+            sampling_error,
+        )
+        self._form = ReducedForm(fitted, np.random.default_rng(seed))
+        found = scheme.identify(self._form)
+        self._names = pd.Index(
+            list(found) if isinstance(found, Mapping) else [], name="shock", tupleize_cols=False
+        )
+        impact = self._stacked(found)
+        self._is_set = impact.ndim == 3
+        self._n_draws = n_draws or (
+            int(np.clip(_SET_EFFORT // impact.shape[1], *_SET_DRAWS))
+            if self._is_set
+            else _POINT_DRAWS
+        )
+        self._impact = self._median_target() if self._is_set else impact
+        self.impact = pd.DataFrame(self._impact.copy(), self._form.names, self._names)
+        self.first_stage = (
+            scheme.first_stage(self._form) if isinstance(scheme, Instrument) else None
+        )
+
+    def __repr__(self) -> str:
+        lines = [f"Shocks identified by {self.scheme!r}; their impact:", repr(self.impact.round(4))]
+        if self.first_stage is not None:
+            rows, _, f, robust = self.first_stage.iloc[:4]
+            lines.append(f"first stage on {rows:.0f} rows: F {f:.2f}, robust F {robust:.2f}")
+        return "\n".join(lines)
+
+    @property
+    def shocks(self) -> pd.DataFrame:
+        return pd.DataFrame(shock_series(self._form, self._impact), self._form.dates, self._names)
+
+    def impulse_responses(
+        self,
+        steps: int = 10,
+        *,
+        level: float | None = None,
+        shock: Any = None,
+        normalize: Mapping[Any, float] | None = None,
+        cumulative: Any = (),
+        draws: bool = False,
+    ) -> Responses:
+        """Trace how each shock moves the series.
+
+        Parameters
+        ----------
+        steps : int
+        level : float, optional
+            If given, add bands of this coverage. The result's `method` says how they were made.
+        shock : name or list of names, optional
+            All by default.
+        normalize : mapping of names to numbers, optional
+            ``{"gs1": 0.25}`` scales a shock so that it moves that series by 0.25 at step 0. It is the
+            shock of that name, or else the only one. Other shocks are of one standard deviation.
+        cumulative : name or list of names, or True
+            Series whose responses are summed over the steps, so that growth rates become levels.
+        draws : bool
+            Whether to keep the draws that bands are made from.
+
+        Returns
+        -------
+        Responses
+        """
+        steps, names = check_count("steps", steps), self._form.names
+        check_flag("draws", draws)
+        summed, shocks = chosen(names, cumulative, "cumulative"), self._shocks(shock)
+        anchors = self._anchors(normalize, shocks)
+
+        def scaled(impact: Floats) -> Floats:
+            impact = impact.copy()
+            for column, (series, size) in anchors.items():
+                impact[:, column] *= size / (impact[series, column] or 1e-300)
+            return impact
+
+        def moves(form: ReducedForm, impact: Floats) -> Floats:
+            found = form.responses(impact, steps)
+            return np.where(summed[:, None], found.cumsum(axis=0), found)
+
+        signs = None
+        if anchors and level is not None and not self._is_set:
+            signs = np.ones((len(self._drawn), len(self._names)))
+            for column, (series, _) in anchors.items():
+                ours = np.array([each.impact[series, column] for each in self._drawn])
+                signs[:, column] = np.sign(ours) * np.sign(self._impact[series, column])
+        parts, kept = self._summary(
+            moves, (steps + 1) * len(names), shocks, level, scaled, signs, draws
+        )
+        return label_responses(
+            parts, self._names[shocks], names, self._method(level is not None or draws), kept
+        )
+
+    @overload
+    def variance_decomposition(
+        self, steps: int = ..., *, level: None = ..., shock: Any = ..., cumulative: Any = ...
+    ) -> pd.DataFrame: ...
+    @overload
+    def variance_decomposition(
+        self, steps: int = ..., *, level: float, shock: Any = ..., cumulative: Any = ...
+    ) -> Responses: ...
+
+    def variance_decomposition(
+        self,
+        steps: int = 10,
+        *,
+        level: float | None = None,
+        shock: Any = None,
+        cumulative: Any = (),
+    ) -> pd.DataFrame | Responses:
+        """Give each shock's share of each series' forecast error variance.
+
+        Parameters
+        ----------
+        steps, level, shock, cumulative
+            As for `impulse_responses`.
+
+        Returns
+        -------
+        DataFrame of shape (steps, k · m)
+            Rows are horizons from 1, and columns are (response, impulse) pairs. With a `level`, a
+            `Responses` that holds three such tables.
+        """
+        steps, names, shocks = check_count("steps", steps, 1), self._form.names, self._shocks(shock)
+        summed = chosen(names, cumulative, "cumulative")
+        parts = self._summary(
+            lambda form, impact: variance_shares(form, impact, steps, summed),
+            steps * len(names),
+            shocks,
+            level,
+        )[0]
+        index, columns = (
+            pd.RangeIndex(1, steps + 1, name="horizon"),
+            pairs(response=names, impulse=self._names[shocks]),
+        )
+        tables = [pd.DataFrame(part.reshape(steps, -1), index, columns) for part in parts]
+        return (
+            tables[0]
+            if level is None
+            else Responses(tables[0], tables[1], tables[2], self._method(True))
+        )
+
+    @overload
+    def historical_decomposition(self, *, level: None = ..., shock: Any = ...) -> pd.DataFrame: ...
+    @overload
+    def historical_decomposition(self, *, level: float, shock: Any = ...) -> Responses: ...
+
+    def historical_decomposition(
+        self, *, level: float | None = None, shock: Any = None
+    ) -> pd.DataFrame | Responses:
+        """Share out each series' past among the shocks with this `impact`, x and the starting values.
+
+        Parameters
+        ----------
+        level, shock
+            As for `impulse_responses`.
+
+        Returns
+        -------
+        DataFrame of shape (n, k · n_sources)
+            As `Fit.historical_decomposition` gives it, with ``"other shocks"`` for any that are not
+            named. With a `level`, a `Responses` of three tables for the named shocks alone.
+        """
+        fitted, shocks, (n, k) = self._fitted, self._shocks(shock), self._fitted.residuals.shape
+        design, names = fitted.design, self._form.names
+        check_memory(32 * n * k * (len(shocks) + design.layout.m + 2), "Choose with shock=.")
+
+        def table(values: Floats, sources: list[Any]) -> pd.DataFrame:
+            columns = pairs(series=names, source=distinct(sources))
+            return pd.DataFrame(values.reshape(n, -1), self._form.dates, columns)
+
+        sources = list(self._names[shocks])
+        if level is not None:
+            estimate, lower, upper = (
+                table(part, sources)
+                for part in self._summary(contributions, n * k, shocks, level)[0]
+            )
+            return Responses(estimate, lower, upper, self._method(True))
+        own = contributions(self._form, self._impact[:, shocks])
+        rest = without_shocks(fitted.scaled, design.values, n) * design.y_scale[:, None]
+        others = (
+            design.data.y[-n:, :, None]
+            - own.sum(axis=2, keepdims=True)
+            - rest.sum(axis=2, keepdims=True)
+        )
+        has_others = len(shocks) < k
+        sources += [*["other shocks"] * has_others, *design.data.x_names, "start"]
+        return table(np.concatenate([own, *[others] * has_others, rest], axis=2), sources)
+
+    def _summary(
+        self,
+        statistic: Statistic,
+        cells: int,
+        shocks: list[int],
+        level: float | None,
+        scaled: Callable[[Floats], Floats] = lambda impact: impact,
+        signs: Floats | None = None,
+        keep: bool = False,
+    ) -> tuple[Floats, Floats | None]:
+        """The estimate, and with a level its bands, stacked; and the draws if they are to be kept."""
+        if level is not None:
+            check_number("level", level, 0, 1, strict=True)
+        check_memory(32 * cells * len(shocks), "Ask for fewer steps, or choose with shock=.")
+        with blas_threads(1):
+            estimate = statistic(self._form, scaled(self._impact)[:, shocks])
+            if level is None and not (self._is_set or keep):
+                return estimate[None], None
+            check_memory(
+                24 * cells * self._n_draws * (len(shocks) if keep else 1),
+                "Ask for fewer steps or draws.",
+            )
+            drawn, parts, kept = (
+                [Drawn(form, scaled(impact)) for form, impact in self._drawn],
+                [],
+                [],
+            )
+            for chunk in in_chunks(shocks, cells * len(drawn)):
+                values = np.array([statistic(form, impact[:, chunk]) for form, impact in drawn])
+                middle = (
+                    np.median(values, axis=0)
+                    if self._is_set
+                    else estimate[..., np.isin(shocks, chunk)]
+                )
+                if level is not None:
+                    lower, upper = percentiles(
+                        values, level, None if signs is None else signs[:, chunk]
+                    )
+                parts.append(
+                    [middle]
+                    if level is None
+                    else [middle, np.fmin(lower, middle), np.fmax(upper, middle)]
+                )
+                kept += [values] * keep
+        return np.concatenate(parts, axis=-1), np.concatenate(kept, axis=-1) if keep else None
+
+    @cached_property
+    def _draws(self) -> Draws:
+        draws = make_draws(self._fitted, self._form, self._refits)
+        warn(draws.notes)
+        return draws
+
+    @cached_property
+    def _drawn(self) -> list[Drawn]:
+        if not self._sampling_error:
+            return self._admissible(lambda: self._form, self._n_draws)
+        with blas_threads(1):
+            if self._is_set:
+                return self._admissible(self._draws.posterior().__next__, self._n_draws)
+            return bootstrapped(
+                self._draws, lambda form: self._stacked(self.scheme.identify(form)), self._n_draws
+            )
+
+    def _admissible(self, next_form: Callable[[], ReducedForm], count: int) -> list[Drawn]:
+        found, barren = list[Drawn](), 0
+        while len(found) < count:
+            impacts = self._stacked(self.scheme.identify(form := next_form()))
+            found += [Drawn(form, each) for each in impacts.reshape(-1, *impacts.shape[-2:])]
+            if (barren := 0 if len(impacts) else barren + 1) == _BARREN:
+                raise ValueError(
+                    f"{_BARREN} draws in a row meet none of the restrictions; drop or weaken some"
+                )
+        return found[:count]
+
+    def _median_target(self) -> Floats:
+        impacts = np.array(
+            [
+                each.impact
+                for each in self._admissible(lambda: self._form, min(_FOR_TARGET, self._n_draws))
+            ]
+        )
+        relative = impacts / (np.abs(impacts).max(axis=0) + 1e-300)
+        distances = (relative - np.median(relative, axis=0)) / (relative.std(axis=0) + 1e-9)
+        return impacts[int((distances**2).sum(axis=(1, 2)).argmin())]  # type: ignore[no-any-return]
+
+    def _stacked(self, found: Any) -> Floats:
+        """A scheme's answer as (k, m), or as (n, k, m) for a set."""
+        k, who = len(self._form.names), f"{type(self.scheme).__name__}.identify"
+        if not isinstance(found, Mapping) or not found or list(found) != list(self._names):
+            raise TypeError(
+                f"{who} must return a mapping from the same shocks' names to their impacts"
+            )
+        shapes = {np.shape(each) for each in found.values()}
+        if len(shapes) > 1 or len(shape := shapes.pop()) not in (1, 2) or shape[-1] != k:
+            raise ValueError(
+                f"{who} must give each shock an impact of shape ({k},), or each one of (n, {k})"
+            )
+        if not np.isfinite(impact := np.stack(list(found.values()), axis=-1, dtype=float)).all():
+            raise ValueError(f"{who} gave an impact that is not finite")
+        return impact
+
+    def _method(self, is_drawn: bool) -> str | None:
+        if not (is_drawn or self._is_set):
+            return None
+        if not self._sampling_error:
+            return "the admissible impacts at the estimate, with no sampling error"
+        return method_of(self._draws, self._is_set)
+
+    def _shocks(self, shock: Any) -> list[int]:
+        wanted = chosen(self._names, True if shock is None else shock, "shock", "a shock")
+        if not wanted.any():
+            raise ValueError("shock is empty; name at least one, or leave it out")
+        return np.flatnonzero(wanted).tolist()
+
+    def _anchors(
+        self, normalize: Mapping[Any, float] | None, shocks: list[int]
+    ) -> dict[int, tuple[int, float]]:
+        """For each shock that is scaled, the series that it is to move and by how much."""
+        if normalize is not None and not isinstance(normalize, Mapping):
+            raise TypeError(
+                f'normalize must map a series to its move, as in {{"rate": 0.25}}; not {normalize!r}'
+            )
+        anchors, asked = {}, [str(name) for name in self._names[shocks]]
+        for name, size in (normalize or {}).items():
+            series = position(self._form.names, name, "normalize")
+            if not check_number("each move in normalize", size, -np.inf):
+                raise ValueError("a move in normalize must not be zero")
+            if str(name) not in asked and len(shocks) > 1:
+                raise ValueError(
+                    f"say with shock= which of {listing(asked)} is to move {name!r} by {size:g}"
+                )
+            column = shocks[asked.index(str(name)) if str(name) in asked else 0]
+            if column in anchors or not self._impact[series, column]:
+                cause = (
+                    "is scaled twice" if column in anchors else f"does not move {name!r} at step 0"
+                )
+                raise ValueError(
+                    f"the shock {self._names[column]!r} {cause}; normalize by one series that it moves"
+                )
+            anchors[column] = series, float(size)
+        return anchors
