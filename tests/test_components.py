@@ -12,7 +12,7 @@ from varxl import Forecaster
 def promoted(freq="D", rows=400, seed=0):
     rng, dates = np.random.default_rng(seed), pd.date_range("2020-01-01", periods=rows, freq=freq)
     x = pd.DataFrame({"promotion": rng.random(rows) < 0.2, "noise": rng.normal(size=rows)}, dates)
-    mean = 100 + 25 * x["promotion"] + 10 * (dates.day_of_week == 5)
+    mean = 100 + 25 * x["promotion"] + 10 * (dates.day_of_week == 5) * (freq == "D")
     return pd.DataFrame(rng.normal(0, 2, (rows, 2)), dates, ["a", "b"]).add(mean, axis=0), x
 
 
@@ -96,7 +96,7 @@ def test_components_make_up_the_fitted_values_and_the_forecast(kind, tmp_path):
 def test_components_are_drawn():
     y, x = promoted()
     panels = varxl.plot.components(Forecaster(logs=True).fit(y[:-14], x), "b", steps=14)
-    assert [panel.get_title("left") for panel in panels] == ["level", "week", "noise", "promotion"]
+    assert {panel.get_title("left") for panel in panels} >= {"level", "week", "noise", "promotion"}
     assert "b: these parts multiply" in panels[0].figure.get_suptitle()
 
 

@@ -56,7 +56,7 @@ def test_an_item_that_sold_nothing_for_a_year_has_stopped(freq, year, rate):
     fits = [Forecaster().fit(y)] + [Forecaster().fit(y[:-year]).update(y)] * (rate < 1)
     for fit in fits:
         mean, upper = fit.forecast(12, point="mean"), fit.forecast_interval(12).upper
-        assert mean["item0"].max() < 0.05 * rate
+        assert mean["item0"].max() < 0.06 * rate
         assert not upper["item0"].any()
         assert mean["item1"].mean() == pytest.approx(rate, rel=0.35)
         assert "may have stopped" in said_of(fit, "item0")

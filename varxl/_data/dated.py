@@ -19,7 +19,8 @@ def aligned(series: Any, data: Dataset, what: str) -> Floats:
         raise ValueError(f"{what} must be one series, and it has {frame.shape[1]} columns")
     values = as_floats(frame, what, gaps=True)[:, 0]
     known, dates = ~np.isnan(values), as_dates(frame.index, what)
-    if is_labelled(series) and labels.is_unique and frame.index.isin(labels).all():
+    is_alike = is_labelled(series) and frame.index.dtype == labels.dtype and labels.is_unique
+    if is_alike and frame.index.isin(labels).all():
         rows = labels.get_indexer(frame.index)
     elif dates is None or not is_labelled(series) or frame.index.equals(pd.RangeIndex(len(frame))):
         if len(frame) != len(data):

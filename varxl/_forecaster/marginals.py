@@ -29,13 +29,13 @@ class Marginals:
     def quantile(self, score: float) -> Floats:
         """At a standard normal score."""
         (way, chance), scores = self.other_level, np.full((len(self.fixed), 1), score)
-        level = (ndtr(score) - (1 - self.alive)) / np.maximum(self.alive, 1e-300)
+        level = (ndtr(score) - (1 - self.alive)) / np.maximum(self.alive, 1e-12)
         if (self.alive < 1).any():
             scores = scores * 0 + np.where(self.alive < 1, ndtri(level.clip(1e-12)), score)
         found, side = self._at(scores, 0.0, level > 0), np.sign(way)
         # The other level takes the far end of its side, which leaves the median where it was.
-        beyond = np.where(way > 0, 1 - level, level) / np.maximum(chance, 1e-300)
-        if not (is_other := (beyond < 1) & (level > 0)).any():
+        beyond = np.where(way > 0, 1 - level, level) / np.maximum(chance, 1e-12)
+        if not (is_other := (beyond < 1) & (level > 0) & (chance > 0)).any():
             return found
         other = self._at(scores * 0 - side * ndtri(beyond.clip(1e-12, 1 - 1e-12)), way, level > 0)
         return np.where(is_other & (side * (other - found) > 0), other, found)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -31,7 +32,7 @@ from varxl._forecaster.stages.reconciliation.sums import Sums, find_sums
 from varxl._forecaster.stages.regression.regression import fit_regression
 from varxl._forecaster.stages.regression.regressors import Regressors
 from varxl._forecaster.stages.running_totals import find_running_totals, increments
-from varxl._forecaster.stages.shifts import less_shifts
+from varxl._forecaster.stages.shifts import regression_beside_shifts
 from varxl._forecaster.stages.transform import fit_transform
 from varxl._forecaster.stages.validation import Adjusted, validation_origins
 from varxl._forecaster.table import FittedTable
@@ -91,9 +92,11 @@ def fit_parameters(
     closures = fit_closures(flows, x.acts_on[0], *causes) if block.targets else None
     flows = closures.masked(flows, *causes) if closures else flows
     transform = fit_transform(flows, scales, logs, _bounds(block, settings))
+    regress = partial(
+        fit_regression, x=x, dates=dates, holidays=holidays, scales=scales, origins=origins, log=log
+    )
     y = transform.forward(flows)
-    regression, adjusted = fit_regression(y, x, dates, holidays, scales, origins, log)
-    adjusted = less_shifts(adjusted, block.targets, scales.day)
+    regression, adjusted = regression_beside_shifts(regress, y, block.targets, scales.day)
     advance()
     iterated = _fit_iterated(adjusted, block, scales, settings, log)
     advance()

@@ -28,9 +28,8 @@ def chance_alive(values: Floats, scales: TimeScales) -> Floats:
         run, pauses = len(known) - 1 - sales[-1], np.diff(sales) - 1
         pauses = pauses[pauses > 0]
         if run > (longest := pauses.max(initial=0)):
+            mean = (pauses.sum() + pause) / (len(pauses) + 1)
             # Real pauses have heavier tails than their mean implies, which the longest one shows.
-            usual = max(
-                (pauses.sum() + pause) / (len(pauses) + 1), longest / np.log(len(pauses) + 2)
-            )
-            alive[series] = expit(np.log((len(pauses) + 0.5) / _STOPPED) - (run - 1) / usual)
+            hazard = min(-np.log1p(-1 / mean), np.log(len(pauses) + 2) / max(longest - 1, 1e-9))
+            alive[series] = expit(np.log((len(pauses) + 0.5) / _STOPPED) - (run - 1) * hazard)
     return np.where(alive < _NEGLIGIBLE, 0, alive)

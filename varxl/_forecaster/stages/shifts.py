@@ -4,12 +4,15 @@ They are taken out before the members see a series. They are read from the data 
 that `update` finds new ones. A series that wanders has none: its differenced members follow it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from varxl._common import Floats, Integers
 from varxl._data import robust
+from varxl._forecaster.stages.regression.regression import Regression
 from varxl._forecaster.stages.validation import Adjusted, following
 
 _WINDOW = 12  # days or longer rows, on each side of a shift
@@ -66,18 +69,26 @@ def _gathered(found: list[tuple[int, int, float, float]]) -> Shifts:
     return Shifts(columns[0].astype(np.intp), columns[1].astype(np.intp), columns[2], columns[3])
 
 
-def less_shifts(adjusted: Adjusted, watched: int, day: int) -> Adjusted:
-    """Without the shifts in the first series. No forecast foresaw them, so they stay errors."""
-    values = np.where(adjusted.known, adjusted.values, np.nan)
-    shifts = find_shifts(values[:, :watched], day)
+def regression_beside_shifts(
+    regress: Callable[[Floats], tuple[Regression, Adjusted]], y: Floats, watched: int, day: int
+) -> tuple[Regression, Adjusted]:
+    """A regression of (T, k) y, and what it and the shifts in the first series leave."""
+    regression, adjusted = regress(y)
+    shifts = find_shifts((y - adjusted.effects)[:, :watched], day)
     if not len(shifts.rows):
-        return adjusted
-    levels = shifts.past(values.shape)
-    later = np.nan_to_num(following(levels, adjusted.origins))
-    return adjusted._replace(
-        values=robust.interpolated(values - levels),
-        actual=adjusted.actual - later,
-        hidden=adjusted.hidden + later - levels[adjusted.origins.rows - 1, None],
+        return regression, adjusted
+    # The first pass took part of each shift for a season.
+    taken = shifts.past(y.shape)
+    regression, adjusted = regress(y - taken)
+    shifts = find_shifts((y - adjusted.effects)[:, :watched], day)
+    levels, origins = shifts.past(y.shape), adjusted.origins
+    # No forecast foresaw them, so in a series that shifts again and again they stay errors.
+    recur = np.bincount(shifts.series[shifts.rows >= origins.rows[0]], minlength=y.shape[1]) > 1
+    unforeseen = np.nan_to_num(following(levels, origins) - levels[origins.rows - 1, None])
+    return regression, adjusted._replace(
+        values=robust.interpolated(y - adjusted.effects - levels),
+        actual=adjusted.actual + following(taken - levels, origins),
+        hidden=adjusted.hidden + unforeseen * recur,
     )
 
 
@@ -109,18 +120,21 @@ def _of_series(values: Floats) -> list[tuple[int, float, float]]:
     contrasts, widening = (each[:, 0] for each in _contrasts(values[:, None]))
     slope = np.median(values[_WINDOW:] - values[:-_WINDOW]) / _WINDOW
     values = values - slope * np.arange(len(values))
-    noise = robust.robust_scale(np.diff(values)) / np.sqrt(2)
+    changes = np.abs(np.diff(values))
+    noise = np.minimum(changes, 5 * np.median(changes)).mean() / np.sqrt(2)
     scores, found = np.abs(contrasts) / widening, list[tuple[int, float]]()
     cleaned = values.copy()
-    for row in _WINDOW + np.flatnonzero(
-        np.abs(np.diff(values))[_WINDOW - 1 :] > _APART / 2 * noise
-    ):
+    for row in _WINDOW + np.flatnonzero(changes[_WINDOW - 1 :] > _APART / 2 * noise):
         if scores[row - _WINDOW] > noise and (size := _step(cleaned, row, noise)):
             cleaned[row:] -= size
             found.append((row, size))
     if not found:
         return []
-    usual = robust.robust_scale(_contrasts(cleaned[:, None])[0])[0]
+    around = median_filter(
+        cleaned, 5
+    )  # so that spikes, and a day that a shift splits, do not count
+    calm = cleaned.clip(around - _APART * noise, around + _APART * noise)
+    usual = robust.robust_scale(_contrasts(calm[:, None])[0])[0]
     persistence = usual / (np.sqrt(2) * noise)
     # Where moves last a while anyway, it takes a larger one to be a shift.
     least = _APART * noise * max(persistence / _WHITE, 1)
@@ -135,16 +149,19 @@ def _of_series(values: Floats) -> list[tuple[int, float, float]]:
     return [(row, size, chance) for (row, size), chance in zip(found, chances, strict=True)]
 
 
-def _step(values: Floats, row: int, noise: Floats) -> float:
+def _step(values: Floats, row: int, noise: float) -> float:
     """The size of a step at that row, if the rows on both sides keep to their levels; or zero."""
     before, after = values[row - _WINDOW : row], values[row : row + _WINDOW]
     old, new = np.median(before), np.median(after)
     strays = np.abs(np.r_[before - old, after - new]) >= abs(new - old) / 2
     is_clean = strays.sum() <= 1 and not strays[[_WINDOW - 1, _WINDOW, -1]].any()
-    spread = max(float(noise), np.abs(after - new).mean())
+    spread = max(noise, np.abs(after - new).mean())
     if not is_clean or abs(new - old) <= _APART * spread:
         return 0.0
-    return float(after[~strays[_WINDOW:]].mean() - before[~strays[:_WINDOW]].mean())
+    return float(
+        after.clip(new - 3 * noise, new + 3 * noise).mean()
+        - before.clip(old - 3 * noise, old + 3 * noise).mean()
+    )
 
 
 def _chance(cleaned: Floats, shifts: list[tuple[int, float]]) -> float:

@@ -68,7 +68,8 @@ def fit_pilot(fitted: Estimate) -> Pilot:
     for row, own in enumerate(loose):
         basis, slopes, residuals[:, row] = _equation(x, y[:, row], ridge, own, deviations[row])
         coef[row, own] = slopes
-        hat += _diagonal_sums(basis) / k
+        # Own lags are made of the earlier shocks, which about doubles their part off the diagonal.
+        hat += _diagonal_sums(basis) / k * np.where(np.arange(n), 2, 1)
     coef += residuals.T @ x * ridge.deviations**2
     coef *= sizes[:k, None] / sizes[layout.source[0]]
     changes = coef[:, earlier]

@@ -85,7 +85,12 @@ class Regression:
             if each.any()
         }
         for name, effect in self._of_each_x(x.clipped(self.x_limits), dates, past, shape):
-            while name in found:  # an x may be called "holidays", say
+            while name in (
+                *found,
+                "level",
+                "closures",
+                "year",
+            ):  # an x may be called "holidays", say
                 name = f"{name} (x)"
             found[name] = effect
         return found
@@ -171,11 +176,14 @@ def fit_regression(
             linear = lags.effects.of(x.sources, rows)
     values = values - linear
 
+    # Where a series mostly rests at its least value, each sale would pass for an event.
+    is_dense = robust.mean(y * 0 + (y == np.nanmin(y, axis=0))) < 0.5
     recurring, annual = tuple[RecurringDates, ...](), None
     if dates is not None and "dates" in scales.cycles:
-        recurring = fit_recurring_dates(values, dates)
+        recurring = fit_recurring_dates(values * is_dense, dates)
         values = values - sum(each.of(dates) for each in recurring)
-    episodes, ordinary = find_episodes(values, scales)
+    episodes, ordinary = find_episodes(values * is_dense, scales)
+    ordinary = np.where(is_dense, ordinary, values)
     if dates is not None and "year" in scales.cycles and (annual := fit_annual(ordinary, dates)):
         values, ordinary = (each - annual.of(dates) for each in (values, ordinary))
 
