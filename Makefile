@@ -9,7 +9,7 @@ export VARXL_DATA
 endif
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint docs bench adelie paper league tasks inference clean
+.PHONY: demo test lint docs bench adelie paper league tasks inference shocks clean
 
 demo: .venv/has-demo
 	$(BIN)/varxl demo
@@ -47,6 +47,9 @@ tasks: .venv/has-demo
 
 inference: .venv/has-compare
 	$(BIN)/python replication/inference.py $(PARTS)
+
+shocks: .venv/has-dev
+	$(BIN)/python replication/shocks.py $(PARTS)
 
 clean:
 	rm -rf .venv .venv-adelie build dist site *.egg-info varxl/_solvers/*.so

@@ -9,7 +9,7 @@ from unittest import mock
 import joblib
 import numpy as np
 import pandas as pd
-from run import run_parts, show
+from run import data_file, run_parts, show
 
 import varxl
 from varxl._forecaster import training
@@ -167,7 +167,50 @@ def nowcasts():
     show("The root mean square error of GDP nowcasts", table)
 
 
-PARTS = {part.__name__: part for part in (scores, parts, spacing, ragged, nowcasts)}
+def _surprises(table, origin):
+    """Over eight quarters: what the true path of unemployment foresaw, and what came."""
+    warnings.simplefilter("ignore")
+    fit, later = varxl.Forecaster().fit(table[:origin]), table[origin + 1 : origin + 8]
+    free, given = fit.forecast(8), fit.forecast(8, given=later[["UNRATE"]])
+    return np.log([given / free, later / free])
+
+
+def scenarios():
+    """A slope of 1 is that of a calibrated scenario."""
+    shown = ["GDPC1", "PCECC96", "GPDIC1", "INDPRO", "PAYEMS", "HOUST"]
+    others = ["UNRATE", "CPIAUCSL", "FEDFUNDS", "GS10"]
+    whole = varxl.read_table(data_file("fred_qd.csv"))[:"2019Q4"].dropna(axis=1)
+    found = {}
+    for table in (whole[shown + others], whole):
+        tasks = (
+            joblib.delayed(_surprises)(table, origin)
+            for origin in pd.period_range("1985Q1", "2017Q4", freq="Q")[::3]
+        )
+        moves = np.array(joblib.Parallel(-1)(tasks))[..., table.columns.get_indexer(shown)]
+        foreseen, came = (moves - moves.mean(axis=(0, 2), keepdims=True)).swapaxes(0, 1)
+        slopes = (foreseen * came).sum(axis=(0, 1)) / (foreseen**2).sum(axis=(0, 1))
+        found[f"{table.shape[1]} series"] = slopes
+    show("Surprises on foreseen moves", pd.DataFrame(found, shown).T.map("{:.2f}".format))
+
+
+def totals():
+    """The league's tourism with its total, and with sums of a quarter of the regions each."""
+    panel = league.panels()["tourism"]
+    regions = panel.table
+    groups = regions.T.groupby(np.arange(regions.shape[1]) % 4).sum().T.add_prefix("group ")
+    panel = panel._replace(table=regions.join(groups).assign(total=regions.sum(axis=1)))
+    levels = ["regions"] * regions.shape[1] + ["groups"] * 4 + ["total"]
+    kept, free = (
+        panel.scores(panel.run(league.ours(identities=each))[0]).groupby(levels).mean()
+        for each in (True, False)
+    )
+    table = (kept / free).assign(coverage=kept["coverage"])
+    show("Reconciled forecasts, over those that are not", table.map("{:.3f}".format))
+
+
+PARTS = {
+    part.__name__: part for part in (scores, parts, spacing, ragged, nowcasts, scenarios, totals)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -134,7 +134,24 @@ def diagnostics():
     show("How often a 5% check rejects a right model", table.map("{:.1%}".format))
 
 
-PARTS = {part.__name__: part for part in (bands, confidence, granger, diagnostics)}
+def _flags_noise(model, seed):
+    y = np.random.default_rng(seed).normal(size=(300, 30))
+    return [(model.fit(y).diagnostics().pvalues["autocorrelation"] < 0.05).mean()]
+
+
+def noise():
+    models = {
+        "AutoVARXL(13)": varxl.AutoVARXL(13),
+        "VARXL(13)": varxl.VARXL(13),
+        "VARXL(13, minnesota_ridge)": varxl.VARXL(13, penalty="minnesota_ridge"),
+        "VARXL(4, lam=0)": varxl.VARXL(4, lam=0),
+    } | varxl.standard_models(4)
+    del models["random_walk"]  # whose errors are autocorrelated here
+    table = table_of({name: partial(_flags_noise, m) for name, m in models.items()}, 6, ["rejects"])
+    show("The autocorrelation check on 30 series of white noise", table.map("{:.1%}".format))
+
+
+PARTS = {part.__name__: part for part in (bands, confidence, granger, diagnostics, noise)}
 
 if __name__ == "__main__":
     with joblib.parallel_config(n_jobs=-1):

@@ -1,6 +1,5 @@
 """Forecaster beside its peers, and as tables grow. As a script, it prints each figure."""
 
-import os
 import tempfile
 from functools import cache, partial
 from pathlib import Path
@@ -11,7 +10,7 @@ import pandas as pd
 import varxl
 
 from . import league, peers
-from .jobs import load, measured, peak_of, simulated, sizes, timed
+from .jobs import data_file, load, measured, peak_of, simulated, sizes, timed
 
 CASES = {
     "base": (500, 40),
@@ -25,12 +24,6 @@ CASES = {
 @cache
 def yardstick():
     return timed(partial(peers.yardstick, load("medium")))[0]
-
-
-def data_file(name):
-    if not (path := Path(os.environ.get("VARXL_DATA", "unset"), name)).exists():
-        raise NotImplementedError(f"VARXL_DATA has no {name}")
-    return path
 
 
 def table_of(rows, k):

@@ -79,6 +79,20 @@ def load(name):
     return Job(values[:, :k], values[:, k:n], 69, 134, [sector[name] for name in table.columns[:n]])
 
 
+def data_file(name):
+    if not (path := Path(os.environ.get("VARXL_DATA", "unset"), name)).exists():
+        raise NotImplementedError(f"VARXL_DATA has no {name}")
+    return path
+
+
+def fred_md_levels(end="2003-12"):
+    """The complete series from 1959, with 100 times the log of those that are positive and large."""
+    y = varxl.read_table(data_file("fred_md.csv"))[:end].dropna(axis=1)
+    logged = y.columns[(y.min() > 0) & (y.max() > 30)]
+    y[logged] = 100 * np.log(y[logged])
+    return y
+
+
 def timed(call, budget=4.0):
     """The least time of up to five runs within `budget`, on one BLAS thread; and the result."""
     times = []

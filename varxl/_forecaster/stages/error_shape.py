@@ -13,7 +13,7 @@ from varxl._results.skewed import SCORES, SIGNED_SCORES, ErrorShape
 
 _STRETCHES = 3  # the shape changes slowly with the step
 # Independent errors at which an estimate counts as much as what it is shrunk to.
-_OWN_QUANTILES, _PANEL_QUANTILES = 40, 4
+_OWN_QUANTILES, _PANEL_QUANTILES = 160, 40
 _OWN_SKEWNESS, _PANEL_SKEWNESS = 200, 50
 _TO_MEDIAN = 0.5  # robust fits forecast about halfway from the median to the mean
 _WIDENING = 0.4  # for the sizes being estimates, about as a t distribution widens the normal

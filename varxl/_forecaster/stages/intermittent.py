@@ -23,7 +23,8 @@ _SPANS = np.array([1 / 3, 1, 3, 12])  # of the moving means, in windows
 _ZEROS = 1 / 3  # of the recent rows; with fewer, a distribution that is cut at zero does as well
 _SCATTERED = 0.1  # of the sales, which are followed by a zero
 _SMALL = 10  # units; a new item that sells more in a row will hardly sell none in the next
-_EXPLAINED = 0.35  # of the variance; zeros that can be so well foreseen are nights or off seasons
+# Of the variance, over all the steps or the first two.
+_EXPLAINED = 0.35  # zeros that can be so well foreseen are nights, seasons or dry spells
 _MEAN_PRIOR = 5  # independent errors' worth of evidence that the slowest mean is the best
 _SIZE_PRIOR = 8  # sales at which a series' own dispersion counts as much as the panel's
 _LEAST_FACTOR = 0.05  # that the calendar and x can put on the mean
@@ -105,8 +106,8 @@ def fit_intermittent(
         level = robust.moving_mean(plain, rates[2])[adjusted.origins.rows - 1, None]
         errors = adjusted.actual - paths
         squares = np.array([errors, following(plain, adjusted.origins) - level + 0 * errors]) ** 2
-        ours, theirs = np.nansum(squares, axis=(1, 2))
-        is_rare &= ours >= (1 - _EXPLAINED) * theirs
+        for ours, theirs in (np.nansum(each, axis=(1, 2)) for each in (squares, squares[:, :, :2])):
+            is_rare &= ours >= (1 - _EXPLAINED) * theirs
     if not len(series := np.flatnonzero(is_rare)):
         return None
 

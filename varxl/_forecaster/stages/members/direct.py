@@ -22,7 +22,6 @@ _FEWEST_ROWS, _FEWEST_DAILY_ROWS = 20, 56  # for some to be left after the valid
 # Pairs times series in a stretch, which bounds the time. Hours have twice the predictors of days.
 _CELLS, _CELLS_WITHIN_DAYS = 40_000, 100_000
 _FEWEST_PAIRS, _MOST_PAIRS, _PAIRS_PER_ROW = 400, 14_000, 4  # more would repeat each other
-_RECENCY = 1.4  # the power on a uniform age: half of the pairs are from the last 38% of the rows
 _STEPS_CHECKED = 12  # of a stretch at each origin, since neighbouring steps err alike
 
 
@@ -126,8 +125,6 @@ def _draw_pairs(
     count = min(max(cells // k, _FEWEST_PAIRS), _MOST_PAIRS, _PAIRS_PER_ROW * rows)
     earliest = min(2 * round(scales.week or 4), rows // 4)  # by then the means have settled
     ahead, ages = rng.integers(first, stop, count), rng.random(count)
-    if scales.day > 1:  # hours are many and their ways change, so recent ones are likelier
-        ages **= _RECENCY
     origins = rows - 1 - ahead - (ages * (rows - stop - earliest)).astype(np.intp)
     # Half are moved to the time of day of the last row, as those forecasts are most like the next.
     origins = (origins - (origins - rows) % max(scales.day, 1) * (rng.random(count) < 0.5)).clip(1)

@@ -18,7 +18,9 @@ from varxl._penalties.registry import get_penalty
 _FEWEST_ROWS = 8  # for the first cut to have three
 _CUTS = (0.4, 0.55, 0.7, 0.85, 1)  # shares of the rows that each refit sees
 _MANY = 20  # regressors; so many move together, and their common factors are offered too
-_FACTORS = 3  # a few carry most of what indicators share
+# Single indicators' slopes drift more than factors' do, so they must beat the factors alone by much.
+_FACTOR_LOSS = 0.6
+_FACTORS = 4  # a few carry most of what indicators share
 _FACTOR_WEIGHT = 0.3  # a factor averages out noise, so it is penalised less
 _RECENT_SHARE = 0.2  # a row this share of the sample ago counts half
 _VOLATILITY_RATE = 0.1  # about ten rows on each side
@@ -48,8 +50,20 @@ def fit_slopes(
     x, x_size = _standardized(design[known], weights)
     factors = _factors(x, weights, lags == 0)
     penalty_weights = np.r_[1.0 + lags, np.full(factors.shape[1], _FACTOR_WEIGHT)]
-    blocks, coefs = _validated(y, np.hstack([x, x @ factors]), weights, penalty_weights, log)
-    *earlier, final = (coef[:, :d] + coef[:, d:] @ factors.T for coef in coefs)
+    depth = 10 if 2 * len(penalty_weights) < len(y) else 6  # with few rows, a small λ is poor
+    grids = [0.55 ** np.arange(depth), 0.1 * 0.3 ** np.arange(depth - 1)]
+    blocks, losses, coefs = _validated(
+        y, np.hstack([x, x @ factors]), weights, penalty_weights, grids, log
+    )
+    coefs = coefs[..., :d] + coefs[..., d:] @ factors.T
+    if factors.size:
+        _, loss, alone = _validated(
+            y, x @ factors, weights, np.ones(factors.shape[1]), [np.array([0.01])], log
+        )
+        losses = np.vstack([losses, _FACTOR_LOSS * loss])
+        coefs = np.concatenate([coefs, alone @ factors.T], axis=1)
+    trust = (losses / losses.min(axis=0)) ** (-sum(map(len, blocks)) / 8)
+    *earlier, final = np.einsum("lk,clkd->ckd", trust / trust.sum(axis=0), coefs)
     hidden = np.zeros((rows, k))
     for at, coef in zip(blocks, earlier, strict=True):
         hidden[known[at]] = x[at] @ (final - coef).T * y_size
@@ -58,17 +72,15 @@ def fit_slopes(
 
 
 def _validated(
-    y: Floats, x: Floats, weights: Floats, penalty_weights: Floats, log: FitLog
-) -> tuple[list[Integers], list[Floats]]:
-    """The blocks of rows that were predicted; the averaged slopes before each, and at the end."""
-    (n, k), d = y.shape, x.shape[1]
-    design = static_design(x, y, weights)
-    depth = 10 if 2 * d < n else 6  # with few rows, little shrinkage is slow and poor
-    grids = [0.55 ** np.arange(depth), 0.1 * 0.3 ** np.arange(depth - 1)]
+    y: Floats, x: Floats, weights: Floats, penalty_weights: Floats, grids: list[Floats], log: FitLog
+) -> tuple[list[Integers], Floats, Floats]:
+    """The blocks of rows that were predicted, and L candidates' (L, k) losses on them; and their
+    (cuts, L, k, d) slopes, before each block and at the end. The grids are a lasso's and a ridge's."""
+    (n, k), design = y.shape, static_design(x, y, weights)
     family = PenalizedFamily(
         design,
         design.sample(n),
-        [get_penalty("basic"), get_penalty("minnesota_ridge", other=1)],
+        [get_penalty("basic"), get_penalty("minnesota_ridge", other=1)][: len(grids)],
         Options(weights=np.tile(penalty_weights, (k, 1)), tol=1e-8),
         [partial(np.multiply, grid) for grid in grids],
     )
@@ -83,10 +95,7 @@ def _validated(
         sorted({round(n * c) for c in _CUTS}),
     )
     blocks, parts, coefs = zip(*driver.refit_at(cuts, driver.everyone, read), strict=True)
-    losses = np.sum(parts, axis=0) + 1e-12
-    shares = (losses / losses.min(axis=0)) ** (-(n - cuts[0]) / 8)
-    shares /= shares.sum(axis=0)
-    return list(blocks[:-1]), [np.einsum("lk,lkd->kd", shares, coef) for coef in coefs]
+    return list(blocks[:-1]), np.sum(parts, axis=0) + 1e-12, np.array(coefs)
 
 
 def _standardized(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
