@@ -1,4 +1,4 @@
-"""Structural shocks: published studies, the bands' coverage, and FRED-MD: `python shocks.py [PART ...]`."""
+"""Published structural VARs, coverage, and FRED-MD: `python shocks.py [PART ...]`."""
 
 import os
 import sys
@@ -14,8 +14,7 @@ from run import data_file, run_parts, show
 
 import varxl
 
-for folder in ("tests", "asv_bench"):
-    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / folder))
+sys.path.extend(str(Path(__file__).resolve().parents[1] / name) for name in ("tests", "asv_bench"))
 import designs
 import studies
 from benchmarks.forecaster import yardstick

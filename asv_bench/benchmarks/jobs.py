@@ -86,7 +86,7 @@ def data_file(name):
 
 
 def fred_md_levels(end="2003-12"):
-    """The complete series from 1959, with 100 times the log of those that are positive and large."""
+    """The complete series from 1959; 100 times the log of those that are positive and large."""
     y = varxl.read_table(data_file("fred_md.csv"))[:end].dropna(axis=1)
     logged = y.columns[(y.min() > 0) & (y.max() > 30)]
     y[logged] = 100 * np.log(y[logged])

@@ -120,6 +120,7 @@ def _draw(found: varxl.Responses, shown: list[str]) -> Any:
     if len(impulses) * len(shown) > MOST_PANELS:
         impulses, shown = impulses[:1], shown[:MOST_PANELS]
         say(
-            f"the plot shows {len(shown)} responses to {impulses[0]!r}; choose with --shock and --show"
+            f"the plot shows {len(shown)} responses to {impulses[0]!r}; choose with --shock and "
+            "--show"
         )
     return varxl.plot.responses(found, impulses, shown)

@@ -138,7 +138,8 @@ def forecast(
     }
     if levels and inputs.levels is not None and any(needing.values()):
         raise click.UsageError(
-            f"{next(filter(needing.get, needing))} needs the modelled units; add --no-transform or --no-levels"
+            f"{next(filter(needing.get, needing))} needs the modelled units; add --no-transform "
+            "or --no-levels"
         )
     wanted = making.Wanted(
         steps, coverage, None if given is None else dated_like(given, inputs.y, reading), point
@@ -218,7 +219,7 @@ def _in_output_units(
 
 
 def _components(fit: varxl.ForecasterFit, steps: int) -> pd.DataFrame:
-    """A row for each date, series and part, which says whether the parts are added or multiplied."""
+    """A row for each date, series and part, which says whether the parts add or multiply."""
     wide = fit.components(steps)
     long = wide.rename_axis("date").melt(ignore_index=False).dropna().sort_index(kind="stable")
     is_factor = long["series"].isin(wide.attrs["multiplicative"])

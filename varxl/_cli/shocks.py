@@ -123,7 +123,8 @@ def responses(
     svar = fit().identify(scheme, seed=options["seed"])
     if (first := svar.first_stage) is not None:
         say(
-            f"first stage on {first['rows']:.0f} rows: F {first['f']:.2f}, robust F {first['robust_f']:.2f}"
+            f"first stage on {first['rows']:.0f} rows: F {first['f']:.2f}, robust F "
+            f"{first['robust_f']:.2f}"
         )
     normalize = None if size is None else {shock: size}
     return svar.impulse_responses(

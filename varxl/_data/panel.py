@@ -67,7 +67,7 @@ class UnbalancedPanel(Dataset):
             owner = rows_within(self.calendar, x.calendar, 0)
             past = np.count_nonzero(owner < rows)
             has_begun = (~np.isnan(x.values[:past])).sum(axis=0) >= fewest
-            x = cut(x, 0, past if known is None else np.count_nonzero(owner < rows + steps))
+            x = cut(x, 0, int(past if known is None else np.sum(owner < rows + steps)))
             is_seen = (np.arange(len(x))[:, None] < past) | (False if known is None else known)
             x = _begun(replace(x, values=np.where(is_seen & has_begun, x.values, np.nan)), fewest)
         return _panel(y, x if x is not None and len(x.y_names) else None)

@@ -91,7 +91,7 @@ class FittedBlock:
     def sums(self) -> Sums | None:
         """Those that still hold in every row."""
         sums = self.parameters.sums
-        return sums and sums.only(~sums.broken(self.data.values).any(axis=0))
+        return sums and sums.only(sums.broken(self.data.values).sum(axis=0) == 0)
 
     def shut(self, rows: int, scenario: Scenario) -> Booleans:
         """(rows, k): where a series is zero for certain."""

@@ -166,9 +166,9 @@ class ForecasterFit:
         """Split `fitted` and the forecasts into the level, each season, holidays and each x.
 
         A series' parts add up to its forecast. Those of a series in logs multiply to it, and
-        ``attrs["multiplicative"]`` lists such series. An x's part is measured from its mean, or from
-        its least value if it is a flag or mostly rests there. An x that ends with y acts through
-        its lags, and so is in the level.
+        ``attrs["multiplicative"]`` lists such series. An x's part is measured from its mean, or
+        from its least value if it is a flag or mostly rests there. An x that ends with y acts
+        through its lags, and so is in the level.
 
         Parameters
         ----------

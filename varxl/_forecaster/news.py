@@ -53,7 +53,8 @@ def broken_identities(state: FittedTable) -> list[Warning]:
     for block in state.blocks:
         (values, names), parameters = (block.data.values, block.data.y_names), block.parameters
         if parameters.sums is not None:
-            members = parameters.sums.signs[parameters.sums.broken(values).any(axis=0)].any(axis=0)
+            broken = parameters.sums.signs[parameters.sums.broken(values).any(axis=0)]
+            members = np.count_nonzero(broken, axis=0) > 0
             texts += [
                 f"these series no longer add up, and are not made to: {listing(names[members])}"
             ] * bool(members.any())

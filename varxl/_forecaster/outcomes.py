@@ -138,7 +138,8 @@ def block_distribution(
     given = padded(np.empty((0, k)) if given is None else given, steps)
     fixed = np.where(block.shut(rows + steps, scenario)[rows:], 0, np.nan)
     flows = given_flows(block, given)
-    hurdle = parameters.intermittent and parameters.intermittent.ahead(block.flows, effects)
+    demand = parameters.intermittent
+    hurdle = None if demand is None else demand.ahead(block.flows, effects)
     alive, other_level = block.alive, block.shifts.ahead(k)[1:]
     marginals = Marginals(
         modelled,

@@ -21,7 +21,7 @@ def make_scenario(given: Mapping[FittedBlock, Floats]) -> Scenario:
     A block gets as many steps as a coarser one needs of it, so that all are one process.
     """
     cells = {block: _modelled(block, values) for block, values in given.items()}
-    for block in reversed(given):
+    for block in reversed(cells):
         if finer := [source for source in block.sources if source in given]:
             rows = len(block.data) + max(len(cells[block]), 1)
             for source, _, distribution in regressors(finer, block.data, rows, Scenario())[1]:
@@ -84,6 +84,7 @@ def _modelled(block: FittedBlock, values: Floats) -> Floats:
     modelled = transform.forward(given_flows(block, values))
     refuse(
         np.isnan(modelled) & ~np.isnan(values) & (True if running is None else ~running),
-        "and that series is modelled in {}. Give a positive value, or fit with Forecaster(logs=False)",
+        "and that series is modelled in {}. Give a positive value, or fit with "
+        "Forecaster(logs=False)",
     )
     return modelled

@@ -158,7 +158,7 @@ class FittedTable:
         return {}
 
     def with_all_rows(self, if_gaps: bool = False) -> "FittedTable":
-        """The same parameters on the old rows too, if those were left out; or only if they have gaps."""
+        """The same parameters on any old rows that were left out; or only if those have gaps."""
         table, y = self.table, self.blocks[-1].data
         if any(self.targets[:-1]) or is_finer(table.calendar, y.calendar):
             return self

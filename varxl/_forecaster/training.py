@@ -133,7 +133,8 @@ def _identities(
 
 
 def _bounds(block: Block, settings: Settings) -> Floats | None:
-    return settings.bounds and settings.bounds.of(block.data.names, block.targets)
+    bounds = settings.bounds
+    return None if bounds is None else bounds.of(block.data.names, block.targets)
 
 
 def _fit_iterated(

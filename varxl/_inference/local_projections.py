@@ -43,7 +43,8 @@ def local_projections(
 ) -> Responses:
     """Regress each series, so many steps later, on a shock and on the lags of all series.
 
-    Each step uses all the rows that it can. Standard errors are Newey and West's, with step + 1 lags.
+    Each step uses all the rows that it can. Standard errors are Newey and West's, with step + 1
+    lags.
 
     Parameters
     ----------
@@ -107,7 +108,7 @@ def local_projections(
     z = impulse if instrument is None else aligned(instrument, data, "the instrument")
     z = z / (np.nanmax(np.abs(z)) or 1)
     rows = np.flatnonzero(~np.isnan(impulse + z) & (np.arange(len(z)) >= p))
-    n, d = np.count_nonzero(rows < len(z) - steps), values.shape[1] * p
+    n, d = int(np.sum(rows < len(z) - steps)), values.shape[1] * p
     select = (
         _ROWS_PER_CONTROL * d > len(rows) and values.shape[1] > 2
         if select is None
@@ -115,8 +116,10 @@ def local_projections(
     )
     if n < (needed := (4 * p if select else d) + _SPARE_ROWS):
         raise ValueError(
-            f"the regressions need {needed} dates with the shock, {p} rows before and {steps} after, "
-            f"and there are {n}; use fewer lags or steps" + ", or leave select out" * (not select)
+            f"the regressions need {needed} dates with the shock, {p} rows before and {steps} "
+            f"after, and there are {n}; use fewer lags or steps"
+            + ", or leave select out"
+            * (not select)
         )
     check_memory(8 * d * (4 * len(z) + 2 * d), "Use fewer series or lags.")
 
@@ -211,7 +214,8 @@ def _project(
     z, shock, outcomes = left[:, :1], left[:, 1:2], left[:, 2:]
     if (np.abs(left[:, :2]).max(axis=0) <= 1e-9 * np.abs(table[:, :2]).max(axis=0)).any():
         raise ValueError(
-            "the shock, or its instrument, is constant or follows exactly from the lags, so it has no "
+            "the shock, or its instrument, is constant or follows exactly from the lags, so it "
+            "has no "
             "surprises to project on"
         )
     overlap = (z * shock).sum()

@@ -36,7 +36,7 @@ class Rerun:
         return past_errors(self._driver(), self.choice, self.fitted, steps)
 
     def allowed(self) -> Booleans:
-        return self._driver().family.allowed
+        return np.asarray(self._driver().family.allowed)
 
     def windows(
         self, rows: int, origins: Integers, statistic: Callable[[Process, Floats], Floats]

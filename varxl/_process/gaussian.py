@@ -187,7 +187,7 @@ class Future:
             cells = np.nonzero(weights.any(axis=0))
             exact = np.zeros((len(loadings), noise.shape[1]))
             loadings = np.block(
-                [[loadings, exact], [weights[:, *cells] @ self.loadings(*cells), noise]]
+                [[loadings, exact], [weights[:, cells[0], cells[1]] @ self.loadings(*cells), noise]]
             )
             wanted = np.r_[wanted, more]
         size = np.linalg.norm(loadings, axis=1)

@@ -10,7 +10,7 @@ from varxl._common import Floats
 def lower_root(covariance: Floats) -> Floats:
     """Cholesky's factor. A shock that the earlier ones explain gets a column of zeros."""
     with suppress(np.linalg.LinAlgError):
-        root = np.linalg.cholesky(covariance)
+        root: Floats = np.asarray(np.linalg.cholesky(covariance))
         if (np.diag(root) ** 2 > 1e-12 * np.diag(covariance)).all():
             return root
     root = np.zeros_like(covariance)

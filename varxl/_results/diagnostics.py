@@ -15,8 +15,10 @@ FEWEST_RESIDUALS = 30
 _VOLATILITY_LAGS = 4
 _NEAR_UNIT_ROOT = 0.99
 _TESTS = (
-    "These are p-values of Box–Pierce tests that allow for changing volatility, on the errors and on\n"
-    "the ranks of their sizes; of a kurtosis test; and of CUSUM tests. For the textbook Ljung–Box test,\n"
+    "These are p-values of Box–Pierce tests that allow for changing volatility, on the errors and "
+    "on\n"
+    "the ranks of their sizes; of a kurtosis test; and of CUSUM tests. For the textbook Ljung–Box "
+    "test,\n"
     "give fit.residuals to statsmodels' acorr_ljungbox."
 )
 _FINDINGS = {
@@ -24,7 +26,8 @@ _FINDINGS = {
     "smaller λ, and take out any season.",
     "volatility": "The errors of {} are larger at some times than at others, so response bands may "
     "be too narrow. Logs or a later start may help.",
-    "tails": "The errors of {} have heavier tails than the normal distribution, so a few dates weigh "
+    "tails": "The errors of {} have heavier tails than the normal distribution, so a few dates "
+    "weigh "
     "heavily on the fit. Look for outliers.",
     "stability": "The equation of {} seems to change over the sample. Try a later start, or a "
     "window.",

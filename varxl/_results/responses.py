@@ -61,7 +61,7 @@ def label_responses(
     method: str | None = None,
     draws: Floats | None = None,
 ) -> Responses:
-    """From a (steps + 1, k, m) estimate, stacked with any lower and upper band; and n such draws."""
+    """From a (steps + 1, k, m) estimate, stacked with any bands; and n such draws."""
     columns, steps = (
         pairs(impulse=impulses, response=series),
         pd.RangeIndex(parts.shape[1], name="step"),

@@ -43,12 +43,13 @@ def components(
         result = result.components(check_count("steps", steps))
     if not isinstance(result, pd.DataFrame) or result.columns.names[-1] != "part":
         raise TypeError("result must be a Forecaster's fit, or what its components() returns")
-    names = result.columns.droplevel(-1).unique()
+    columns: Any = result.columns
+    names = columns.droplevel(-1).unique()
     name, *others = pick(names[0] if series is None else series, names)
     if others:
         raise ValueError("components are drawn for one series at a time; give one name")
     is_factor = name in result.attrs.get("multiplicative", ())
-    parts = result.loc[:, result.columns.droplevel(-1).isin([name])]
+    parts: pd.DataFrame = result.loc[:, columns.droplevel(-1).isin([name])]
     parts = parts.set_axis(parts.columns.get_level_values(-1), axis=1).dropna(how="all")
     largest = parts.iloc[:, 1:].std().nlargest(_MOST_PARTS - 1).index
     parts = parts.loc[:, parts.columns.isin([parts.columns[0], *largest])]

@@ -139,7 +139,8 @@ def _direct_weight(
 ) -> Floats:
     """(stretches, k). Mixes are compared, and not the two alone, since a mix often beats both."""
     origins, steps = adjusted.origins
-    # Within days, the iterated members see a day of lags and the direct one weeks, so it starts ahead.
+    # Within days, the iterated members see a day of lags and the direct one weeks, so it starts
+    # ahead.
     prior = _MIXES[:, None] + 0.1 if day > 1 else 1.0
     gains, shares = direct.paths - adjusted.actual - iterated_errors, []
     for first, stop in pairwise(direct.member.edges):

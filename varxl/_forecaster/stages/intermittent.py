@@ -1,8 +1,8 @@
 """Intermittent demand, as a hurdle model: a chance of any demand, and a size if there is some.
 
-The members' robust fits aim at the median, which for such a series is zero. So its mean gets a direct
-fit of its own, by least squares on moving means. Sizes are negative binomial, or gamma if they are
-not whole numbers.
+The members' robust fits aim at the median, which for such a series is zero. So its mean gets a
+direct fit of its own, by least squares on moving means. Sizes are negative binomial, or gamma if
+they are not whole numbers.
 """
 
 from dataclasses import dataclass

@@ -20,7 +20,7 @@ def find_running_totals(values: Floats) -> Booleans:
     Prices and populations can rise for decades and then fall. A running total either began at
     zero, or has increments so noisy that it would have fallen by now if it could.
     """
-    found = ~(np.diff(values, axis=0) < 0).any(axis=0)
+    found = np.count_nonzero(np.diff(values, axis=0) < 0, axis=0) == 0
     for series in np.flatnonzero(found):
         known = values[~np.isnan(values[:, series]), series]
         rises = np.diff(known)
@@ -77,7 +77,7 @@ def cumulated(rises: Floats, start: Floats, given: Floats) -> Floats:
     totals = start[..., None, :] + rises.cumsum(axis=1)
     for series in np.flatnonzero(~np.isnan(given).all(axis=0)):
         path, first, base = totals[..., series], 0, start[..., series, None]
-        for last in np.flatnonzero(~np.isnan(given[:, series])):
+        for last in np.flatnonzero(~np.isnan(given[:, series])).tolist():
             risen, goal = path[:, first : last + 1] - base, given[last, series]
             risen += 1e-12 * (1 + abs(goal)) * np.arange(1, risen.shape[1] + 1)  # if it is flat
             path[:, last + 1 :] += goal - path[:, last, None]

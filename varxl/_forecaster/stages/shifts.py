@@ -39,7 +39,7 @@ class Shifts(NamedTuple):
         return steps.cumsum(axis=0)
 
     def ahead(self, k: int) -> Floats:
-        """(3, k): the likelier future level, the way from it to the other, and that one's chance."""
+        """(3, k): the likelier future level, the way to the other, and that one's chance."""
         lasts, doubt = self.chances > 0.5, np.minimum(self.chances, 1 - self.chances)
         parts = self.sizes * lasts, self.sizes * (1 - 2 * lasts) * (doubt > 0), doubt
         return np.array([np.bincount(self.series, part, k) for part in parts])
@@ -93,7 +93,7 @@ def regression_beside_shifts(
 
 
 def _contrasts(values: Floats) -> tuple[Floats, Floats]:
-    """From row `_WINDOW` on, the mean of the next rows less that of the last; and its usual size."""
+    """From row `_WINDOW` on, the mean of the next rows less that of the last; and its scale."""
     slope = robust.median(values[_WINDOW:] - values[:-_WINDOW]) / _WINDOW
     values = robust.interpolated(values - slope * np.arange(len(values))[:, None])
     totals = np.vstack([np.zeros_like(values[:1]), values.cumsum(axis=0)])
@@ -124,7 +124,7 @@ def _of_series(values: Floats) -> list[tuple[int, float, float]]:
     noise = np.minimum(changes, 5 * np.median(changes)).mean() / np.sqrt(2)
     scores, found = np.abs(contrasts) / widening, list[tuple[int, float]]()
     cleaned = values.copy()
-    for row in _WINDOW + np.flatnonzero(changes[_WINDOW - 1 :] > _APART / 2 * noise):
+    for row in (_WINDOW + np.flatnonzero(changes[_WINDOW - 1 :] > _APART / 2 * noise)).tolist():
         if scores[row - _WINDOW] > noise and (size := _step(cleaned, row, noise)):
             cleaned[row:] -= size
             found.append((row, size))
@@ -175,7 +175,7 @@ def _chance(cleaned: Floats, shifts: list[tuple[int, float]]) -> float:
     else:  # the series' own spikes that were as large and as long count against it
         is_far = np.abs(cleaned[:row] - np.median(cleaned[:row])) > abs(size) / 2
         edges = np.flatnonzero(np.diff(is_far, prepend=False, append=False))
-        against = _SPIKES * (1 + np.count_nonzero(np.diff(edges)[::2] >= held))
+        against = _SPIKES * (1 + int(np.sum(np.diff(edges)[::2] >= held)))
     return float(1 / (1 + against * _SURVIVAL ** (held - 1)))
 
 

@@ -14,7 +14,8 @@ from varxl._results.structural.projection import ProjectionDraws
 from varxl._results.structural.reduced_form import ReducedForm
 from varxl._solvers.scaled_lasso import unit_columns
 
-# Of the rows, on least squares. With more, its roots stray beyond 1, and its bands widen without end.
+# Of the rows, on least squares. With more, its roots stray beyond 1, and its bands widen without
+# end.
 _MOST_SPENT = 1 / 4
 _CELLS_AT_ONCE = 2**24
 _WORSE_THAN_A_WALK = 1.5  # times its squared errors
@@ -99,7 +100,7 @@ def in_chunks(shocks: Sequence[int], cells: int) -> list[list[int]]:
 
 
 def levels_hint(fitted: Estimate) -> list[Warning]:
-    """A warning if the fit shrank series in levels toward zero, so that it lost their persistence."""
+    """A warning if the fit shrank series in levels toward zero, and lost their persistence."""
     design, residuals = fitted.design, fitted.residuals
     changes = np.diff(design.y[-len(residuals) :], axis=0)
     lost = residuals.var(axis=0) > _WORSE_THAN_A_WALK * changes.var(axis=0) + 1e-12 * design.y.var(

@@ -1,8 +1,8 @@
 """The fit that corrected responses start from: a Minnesota ridge, tuned by marginal likelihood.
 
-A λ that forecasts best may leave much of the dynamics out, and a lasso overfits by an amount that is
-hard to know. Bands need neither, so they have a fit of their own, whose hat matrix is known. Each
-equation's own lags, and the few others that stand out, are hardly shrunk.
+A λ that forecasts best may leave much of the dynamics out, and a lasso overfits by an amount that
+is hard to know. Bands need neither, so they have a fit of their own, whose hat matrix is known.
+Each equation's own lags, and the few others that stand out, are hardly shrunk.
 """
 
 from typing import NamedTuple

@@ -69,7 +69,7 @@ class ProjectionDraws:
         return self._tables[0][: steps + 1], self._tables[1][: steps + 1]
 
     def later(self, lag: int) -> Floats:
-        """The (n − lag, k) residuals that follow each date, scaled up for the pairs that are lost."""
+        """The (n − lag, k) residuals that follow each date, scaled up for the lost pairs."""
         n = len(self.shocks)
         bias = self._autocorrelations[lag] * self.shocks[:-lag]
         return (self.shocks[lag:] - bias) * (n / (n - lag) * self.gain)

@@ -60,7 +60,7 @@ class Recursive(Scheme):
 
 @dataclass(frozen=True)
 class LongRun(Scheme):
-    """Long-run restrictions: a shock has no lasting effect on the sums of the series before its own.
+    """Long-run restrictions: a shock has no lasting effect on the sums of earlier series.
 
     Give the series as growth rates where their levels have unit roots. Each shock has the name of
     its series, and raises that series' sum.
@@ -137,7 +137,8 @@ class Instrument(Scheme):
                 ]
             )
         impact = form.covariance_with(z)
-        # A draw keeps the estimate's sign for z, so that one in which z works the other way shows it.
+        # A draw keeps the estimate's sign for z, so that one in which z works the other way shows
+        # it.
         sign = np.sign(form.estimate.covariance_with(z)[series])
         size = np.linalg.norm(form.rotation(impact[:, None]))
         return {form.names[series]: sign * impact / (size or 1)}

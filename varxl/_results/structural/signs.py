@@ -76,7 +76,8 @@ class Signs(Scheme):
     ----------
     restrictions : mapping
         From each shock's name to the signs of some series' responses: ``{"policy": {"ff": "+",
-        "pi": "-", "y": 0}}``. A zero holds at step 0. A pair gives the steps: ``("+", range(3, 6))``.
+        "pi": "-", "y": 0}}``. A zero holds at step 0. A pair gives the steps: ``("+", range(3,
+        6))``.
     steps : int
         Signs hold at steps 0 to this one.
     narrative : list of Narrative
@@ -84,8 +85,8 @@ class Signs(Scheme):
     References
     ----------
     Uhlig (2005), What are the effects of monetary policy on output? Journal of Monetary Economics
-    52(2). Zeros are drawn after Arias, Rubio-Ramírez and Waggoner (2018), Econometrica 86(2), without
-    their importance weights.
+    52(2). Zeros are drawn after Arias, Rubio-Ramírez and Waggoner (2018), Econometrica 86(2),
+    without their importance weights.
     """
 
     restrictions: Mapping[Any, Mapping[Any, Any]]
@@ -175,7 +176,8 @@ class Signs(Scheme):
         for shock, (positive, zero) in restrictions.items():
             if cones.middle(cones.unit_rows(positive @ cones.null_space(zero))) is None:
                 raise ValueError(
-                    f"the restrictions on the shock {shock!r} contradict each other under this fit: "
+                    f"the restrictions on the shock {shock!r} contradict each other under this "
+                    "fit: "
                     "no impact meets them all. Drop some, or impose them for fewer steps"
                 )
         by_chance = len(self._candidates(form, restrictions, _TRIAL, False)) / _TRIAL
@@ -187,7 +189,8 @@ class Signs(Scheme):
                 else "all the shocks' restrictions at once"
             )
             raise ValueError(
-                f"none of {tries} draws meets {cause}, for {listing(restrictions)}; drop or weaken some"
+                f"none of {tries} draws meets {cause}, for {listing(restrictions)}; drop or "
+                "weaken some"
             )
         return int(np.clip(_KEPT / share, _CHAINS * uses_chains, _MOST_TRIES)), uses_chains
 
@@ -261,7 +264,7 @@ class Signs(Scheme):
 
 
 def _by_chance(zero: Floats, earlier: Floats, rng: np.random.Generator) -> Floats:
-    """For each of n sets of earlier directions, one more that is orthogonal to them and the zeros."""
+    """For each of n sets of earlier directions, one more, orthogonal to them and the zeros."""
     basis = cones.null_space(zero)
     points, taken = rng.standard_normal((len(earlier), basis.shape[1], 1)), earlier @ basis
     if taken.size:

@@ -51,8 +51,8 @@ class StructuralFit:
     shocks : DataFrame of shape (n, m)
         The shocks that have that impact, by date.
     first_stage : Series or None
-        For an `Instrument`: the `rows`, `slope`, `r_squared`, `f` and `robust_f` (HC1) of the error's
-        regression on it, and Montiel Olea, Stock and Watson's `wald` statistic.
+        For an `Instrument`: the `rows`, `slope`, `r_squared`, `f` and `robust_f` (HC1) of the
+        error's regression on it, and Montiel Olea, Stock and Watson's `wald` statistic.
     scheme : Scheme
     """
 
@@ -120,8 +120,9 @@ class StructuralFit:
         shock : name or list of names, optional
             All by default.
         normalize : mapping of names to numbers, optional
-            ``{"gs1": 0.25}`` scales a shock so that it moves that series by 0.25 at step 0. It is the
-            shock of that name, or else the only one. Other shocks are of one standard deviation.
+            ``{"gs1": 0.25}`` scales a shock so that it moves that series by 0.25 at step 0. It is
+            the shock of that name, or else the only one. Other shocks are of one standard
+            deviation.
         cumulative : name or list of names, or True
             Series whose responses are summed over the steps, so that growth rates become levels.
         draws : bool
@@ -216,7 +217,7 @@ class StructuralFit:
     def historical_decomposition(
         self, *, level: float | None = None, shock: Any = None
     ) -> pd.DataFrame | Responses:
-        """Share out each series' past among the shocks with this `impact`, x and the starting values.
+        """Share out each series' past among the shocks, x and the starting values.
 
         Parameters
         ----------
@@ -265,7 +266,7 @@ class StructuralFit:
         signs: Floats | None = None,
         keep: bool = False,
     ) -> tuple[Floats, Floats | None]:
-        """The estimate, and with a level its bands, stacked; and the draws if they are to be kept."""
+        """The estimate, and with a level its bands, stacked; and the draws, if they are kept."""
         if level is not None:
             check_number("level", level, 0, 1, strict=True)
         check_memory(32 * cells * len(shocks), "Ask for fewer steps, or choose with shock=.")
@@ -375,7 +376,8 @@ class StructuralFit:
         """For each shock that is scaled, the series that it is to move and by how much."""
         if normalize is not None and not isinstance(normalize, Mapping):
             raise TypeError(
-                f'normalize must map a series to its move, as in {{"rate": 0.25}}; not {normalize!r}'
+                f'normalize must map a series to its move, as in {{"rate": 0.25}}; not '
+                f"{normalize!r}"
             )
         anchors, asked = {}, [str(name) for name in self._names[shocks]]
         for name, size in (normalize or {}).items():
@@ -392,7 +394,8 @@ class StructuralFit:
                     "is scaled twice" if column in anchors else f"does not move {name!r} at step 0"
                 )
                 raise ValueError(
-                    f"the shock {self._names[column]!r} {cause}; normalize by one series that it moves"
+                    f"the shock {self._names[column]!r} {cause}; normalize by one series that it "
+                    "moves"
                 )
             anchors[column] = series, float(size)
         return anchors

@@ -1,7 +1,7 @@
 """MinT reconciliation (Wickramasuriya, Athanasopoulos and Hyndman, 2019), within limits.
 
-It is the projection onto the sums in the metric of the errors' covariance. That is made of each cell's
-own deviation, and of the shocks' correlation shrunk toward none.
+It is the projection onto the sums in the metric of the errors' covariance. That is made of each
+cell's own deviation, and of the shocks' correlation shrunk toward none.
 """
 
 from typing import NamedTuple

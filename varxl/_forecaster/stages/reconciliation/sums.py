@@ -1,4 +1,4 @@
-"""Totals beside their parts, and shares of a constant, as found in a table or stated by its user."""
+"""Totals beside their parts, and shares of a constant, as found in a table or stated."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

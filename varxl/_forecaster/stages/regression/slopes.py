@@ -18,9 +18,9 @@ from varxl._penalties.registry import get_penalty
 _FEWEST_ROWS = 8  # for the first cut to have three
 _CUTS = (0.4, 0.55, 0.7, 0.85, 1)  # shares of the rows that each refit sees
 _MANY = 20  # regressors; so many move together, and their common factors are offered too
-# Single indicators' slopes drift more than factors' do, so they must beat the factors alone by much.
+# Single indicators' slopes drift more than factors' do, so they must beat those clearly.
 _FACTOR_LOSS = 0.6
-_FACTORS = 4  # a few carry most of what indicators share
+_FACTORS = 7  # as many as Stock and Watson (2005) find among US indicators
 _FACTOR_WEIGHT = 0.3  # a factor averages out noise, so it is penalised less
 _RECENT_SHARE = 0.2  # a row this share of the sample ago counts half
 _VOLATILITY_RATE = 0.1  # about ten rows on each side
@@ -74,8 +74,11 @@ def fit_slopes(
 def _validated(
     y: Floats, x: Floats, weights: Floats, penalty_weights: Floats, grids: list[Floats], log: FitLog
 ) -> tuple[list[Integers], Floats, Floats]:
-    """The blocks of rows that were predicted, and L candidates' (L, k) losses on them; and their
-    (cuts, L, k, d) slopes, before each block and at the end. The grids are a lasso's and a ridge's."""
+    """The blocks of rows that were predicted, L candidates' (L, k) losses, and their slopes.
+
+    The slopes are (cuts, L, k, d): before each block and at the end. The first grid is a lasso's,
+    and any second one a ridge's.
+    """
     (n, k), design = y.shape, static_design(x, y, weights)
     family = PenalizedFamily(
         design,
