@@ -61,5 +61,5 @@ def volcker(folder):
 
 
 def ramey_zubairy(folder):
-    y = varxl.read_table(folder / "ramey_zubairy.csv").loc["1947Q4":, ["Gov", "Tax", "GDP"]]
+    y = varxl.read_table(folder / "ramey_zubairy.csv").loc["1948Q4":, ["Gov", "Tax", "GDP"]]
     return varxl.local_projections(y, shock="Gov", p=4, steps=19)

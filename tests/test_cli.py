@@ -2,6 +2,7 @@ import io
 import subprocess
 import sys
 
+import designs
 import numpy as np
 import pandas as pd
 import pytest
@@ -303,3 +304,70 @@ def test_bad_holidays_and_known_series(run, tmp_path, options, words):
     status, _, err = run("forecast", "data.csv", *options)
     assert status != 0
     assert words in err
+
+
+def test_bounds_totals_quantiles_and_components(run):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"a": np.linspace(60, 97, 60), "b": 50.0}) + rng.normal(size=(60, 2))
+    table.set_axis(pd.period_range("2015-01", periods=60, freq="M")).to_csv(
+        "s.csv", index_label="d"
+    )
+    options = "--bounds a=0:100 --total all=a+b --quantiles 0.05,0.99 --components parts.csv"
+    status, out, _ = run("forecast", "s.csv", "-n", 24, "-o", "-", *options.split())
+    found = read(out).unstack()
+    assert status == 0
+    assert 99 < found["q0.99", "a"].max() <= 100
+    np.testing.assert_allclose(found["q0.05"], found["lower"])
+    np.testing.assert_allclose(found["forecast"].eval("a + b - all"), 0, atol=1e-9)
+    parts = pd.read_csv("parts.csv").query("series == 'a'").groupby("date")["value"].sum()
+    np.testing.assert_allclose(parts[-24:], found["forecast", "a"])
+    status, _, err = run("forecast", "s.csv", "--bounds", "0:90")
+    assert status == 1
+    assert "'a' at 2019-01" in err
+
+
+def test_compare_takes_a_stride_and_what_is_known(run):
+    options = "--y gdp --known oil --stride 7 --models mean,forecaster --no-mcs"
+    status, out, err = run("compare", "data.csv", *options.split())
+    assert (status, "forecaster" in out) == (0, True)
+    assert "scored 3 forecasts" in err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--shock s0",
+        "--identify long-run --shock s0 --cumulative s1",
+        "--instrument z.csv --shock s0 --size 0.25",
+        "--sign s0=+ --sign s1=+ --sign-steps 1",
+        "--identify projections --shock s0 --size 2",
+    ],
+)
+def test_explain_identifies_a_shock(run, options, monkeypatch):
+    monkeypatch.setattr("varxl._results.structural.svar._POINT_DRAWS", 20)
+    monkeypatch.setattr("varxl._results.structural.svar._SET_DRAWS", (20, 20))
+    y, z, _ = designs.structural(0, "instrument")
+    y.to_csv("y.csv", index_label="date")
+    z[50:].to_csv("z.csv", index_label="date", header=["z"])
+    common = "explain y.csv -p 2 --penalty none -n 3 -o - --plot p.png"
+    status, out, err = run(*common.split(), *options.split())
+    assert status == 0, err
+    found = pd.read_csv(io.StringIO(out))
+    assert len(found) == 12
+    assert found.eval("lower <= estimate <= upper").all()
+    first = found.query("step == 0 and response == 's0'")["estimate"].item()
+    assert first == pytest.approx(float(options.split()[-1])) if "--size" in options else first > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--identify instrument --shock gdp", "needs --instrument"),
+        ("--sign gdp=up", "write it like ff=+"),
+        ("--sign gdp=+ --sign gdp=-", "contradict"),
+        ("--size 2", "need a shock"),
+    ],
+)
+def test_explain_refuses_half_a_scheme(run, options, message):
+    status, _, err = run("explain", "data.csv", *options.split())
+    assert (status, message in err) == (2, True)

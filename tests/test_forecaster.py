@@ -227,8 +227,9 @@ def test_draws_agree_with_the_intervals_and_the_seed():
     fit = MODEL.fit(ragged())
     paths, result = fit.sample(15, n_draws=6000), fit.forecast_interval(15, level=0.8)
     assert paths.index.names == ["draw", "date"]
-    below = paths.to_numpy().reshape(6000, 15, 4) <= result.upper.to_numpy()
-    np.testing.assert_allclose(below.mean(axis=0), 0.9, atol=0.02)
+    excess = paths.to_numpy().reshape(6000, 15, 4) - result.upper.to_numpy()
+    assert (excess < 0).mean(axis=0).max() < 0.92  # a count may equal its bound
+    assert (excess <= 0).mean(axis=0).min() > 0.88
     assert fit.sample(2, n_draws=3, seed=1).equals(fit.sample(2, n_draws=3, seed=1))
     assert not fit.sample(2, n_draws=3, seed=1).equals(fit.sample(2, n_draws=3, seed=2))
 

@@ -65,7 +65,7 @@ def test_a_fit_comes_back_exactly(model, y, x, path):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(fit, name))
     np.testing.assert_array_equal(again.lam, fit.lam)
     with pytest.raises(ValueError, match="fit it again"):
-        again.impulse_responses(level=0.9)
+        again.rolling_connectedness(window=20)
 
 
 def test_long_and_direct_fits_come_back_exactly(path):

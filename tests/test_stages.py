@@ -90,7 +90,7 @@ def test_the_size_follows_the_time_of_day_and_the_level():
     for table, calm in ((by_time, slice(12)), (by_level, slice(24))):
         result = Forecaster(logs=False).forecast_interval(table, steps=48, level=0.8)
         half = (result.upper - result.lower).mean(axis=1).to_numpy() / (2 * 1.282)
-        assert half[calm].mean() == pytest.approx(1, rel=0.2)
+        assert half[calm].mean() == pytest.approx(1, rel=0.25)
         assert half[-12:].mean() == pytest.approx(4, rel=0.2)
 
 

@@ -55,9 +55,10 @@ def explain(
     jobs: int,
     **reading: Any,
 ) -> None:
-    """Find the Granger network of FILE, and its connectedness; or the responses to a shock.
+    """Find the Granger network of FILE, or the responses to a shock.
 
-    The output has a row for each link of the network, or for each response and step.
+    The output has a row for each link of the network, or for each response and step. The network
+    comes with its connectedness.
     """
     options = {name: reading.pop(name) for name in shocks.NAMES}
     scheme, instrument = shocks.scheme_name(options), options["instrument"]

@@ -1,4 +1,4 @@
-"""The `varxl` command: its subcommands, and how errors and warnings continued the terminal."""
+"""The `varxl` command: its subcommands, and how errors and warnings reach the terminal."""
 
 import sys
 import warnings
@@ -14,7 +14,7 @@ from varxl._cli.terminal import say
 # Each command's module and first line. They are listed here so that --help need import nothing.
 COMMANDS = {
     "forecast": ("forecast", "Forecast the series in FILE, with intervals."),
-    "explain": ("explain", "Find the Granger network of FILE, and its connectedness."),
+    "explain": ("explain", "Find the Granger network of FILE, or the responses to a shock."),
     "compare": ("commands", "Backtest several models on the last third of FILE."),
     "simulate": ("commands", "Write simulated stationary series as CSV."),
     "penalties": ("commands", "List the penalties, and who provides each."),

@@ -9,5 +9,5 @@ def say(message: str) -> None:
 
 
 def printable(text: str) -> str:
-    """Control characters in a file's names must not continued the terminal."""
+    """Control characters in a file's names must not reach the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -81,10 +81,16 @@ def _modelled(block: FittedBlock, values: Floats) -> Floats:
             "below an earlier value of that running total. If it can fall, fit with "
             "Forecaster(identities=False)",
         )
-    modelled = transform.forward(given_flows(block, values))
+    modelled = transform.forward(flows := given_flows(block, values))
     refuse(
         np.isnan(modelled) & ~np.isnan(values) & (True if running is None else ~running),
         "and that series is modelled in {}. Give a positive value, or fit with "
         "Forecaster(logs=False)",
     )
+    if (demand := block.parameters.intermittent) is not None:
+        # Rare demand has quantiles of its own, so the process is told how unusual a value is.
+        free, effects, _ = block.unconditional(len(values), Scenario())
+        scores, series = np.zeros(values.shape), demand.series
+        scores[:, series] = demand.ahead(block.flows, effects).scores(flows[:, series])
+        modelled[:, series] = (free.at(scores) + 0 * modelled)[:, series]
     return modelled

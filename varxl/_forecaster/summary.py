@@ -117,16 +117,24 @@ def _scale(block: FittedBlock, series: int) -> list[str]:
 
 
 def _shifts(block: FittedBlock, series: int) -> list[str]:
+    """The one-off episodes, among them any shift that the next one undid; and the other shifts."""
     shifts, dates = block.shifts, block.data.calendar.labels
-    own = zip(
-        shifts.rows[shifts.series == series], shifts.chances[shifts.series == series], strict=True
-    )
-    texts = [
-        show(dates[row])
-        + f" (a chance of {chance:.0%} that it lasts)" * int(chance < 1 - _NOTABLE_CHANCE)
-        for row, chance in own
-    ]
-    return [f"its level shifts at {_first_few(texts[::-1])}"] * bool(texts)
+    own = np.flatnonzero(shifts.series == series).tolist()
+    episodes, texts = block.parameters.regression.episodes, []
+    spans = [] if episodes is None else list(episodes[episodes[:, 0] == series, 1:])
+    while own:
+        first = own.pop(0)
+        if own and abs(shifts.sizes[own[0]] / shifts.sizes[first] + 1) < 0.25:
+            spans.append(shifts.rows[[first, own.pop(0)]])
+            continue
+        chance = shifts.chances[first]
+        doubt = f" (a chance of {chance:.0%} that it lasts)" * int(chance < 1 - _NOTABLE_CHANCE)
+        texts.append(show(dates[shifts.rows[first]]) + doubt)
+    facts = [f"its level shifts at {_first_few(texts[::-1])}"] * bool(texts)
+    if spans:
+        rows = np.unique(np.concatenate([np.arange(*span) for span in spans]))
+        facts.insert(0, f"one-off episodes, kept out of the seasons: {_stretches(block, rows)}")
+    return facts
 
 
 def _identities(block: FittedBlock) -> list[str]:
@@ -178,11 +186,6 @@ def _effects(block: FittedBlock, series: int) -> list[str]:
         shares = regression.x_shares((len(names), len(block.data.names)))[:, series]
         movers = names[np.argsort(-shares)][: np.count_nonzero(shares > _NOTABLE)]
         facts.append(f"moved by {listing(movers, most=3)}" if len(movers) else "hardly moved by x")
-    if regression.episodes is not None:
-        spans = regression.episodes[regression.episodes[:, 0] == series, 1:]
-        if len(spans):
-            rows = np.concatenate([np.arange(*span) for span in spans])
-            facts.append(f"one-off episodes, kept out of the seasons: {_stretches(block, rows)}")
     return facts
 
 

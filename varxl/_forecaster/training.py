@@ -151,7 +151,8 @@ def _fit_iterated(
     def work(trend: str) -> ValidatedMember:
         return validate_iterated(trend, adjusted, block.data.names, scales, settings.grids)
 
-    members = map_blocks(work, trends_for(scales.day, block.targets > 0), settings.threads)
+    trends = trends_for(adjusted.values, scales.day, block.targets > 0)
+    members = map_blocks(work, trends, settings.threads)
     for member in members:
         log.absorb(member.log)
     return members

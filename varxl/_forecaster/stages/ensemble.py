@@ -20,7 +20,7 @@ from varxl._process.paths import iterate, own_part
 
 _SHARPNESS = 14  # a member whose errors are 5% larger gets half the weight
 _MIXES = np.linspace(0, 1, 5)  # the shares of the direct member that are compared
-_MIX_SHARPNESS = 2  # for each path that overlaps no other; mixes differ less than members do
+_MIX_SHARPNESS = 2  # for each path that overlaps no other, where that comes to more
 _ROWS_FOR_TREND = 24  # a younger series' trend is mostly noise
 _SMOOTH = 0.3  # Durbin and Watson's statistic of a series whose autocorrelation is 0.85
 _OUTLIER_WEIGHT = 0.25  # a row that counts for less is named in the summary
@@ -145,7 +145,7 @@ def _direct_weight(
     gains, shares = direct.paths - adjusted.actual - iterated_errors, []
     for first, stop in pairwise(direct.member.edges):
         errors = iterated_errors[:, first:stop] + np.multiply.outer(_MIXES, gains[:, first:stop])
-        sharpness = _MIX_SHARPNESS * np.ptp(origins) / steps
+        sharpness = max(_MIX_SHARPNESS * np.ptp(origins) / steps, _SHARPNESS)
         shares.append(_MIXES @ combine(errors, origins, sharpness, prior)[0][-1])
     return np.array(shares)
 

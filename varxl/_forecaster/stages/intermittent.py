@@ -28,6 +28,7 @@ _EXPLAINED = 0.35  # zeros that can be so well foreseen are nights, seasons or d
 _MEAN_PRIOR = 5  # independent errors' worth of evidence that the slowest mean is the best
 _SIZE_PRIOR = 8  # sales at which a series' own dispersion counts as much as the panel's
 _LEAST_FACTOR = 0.05  # that the calendar and x can put on the mean
+_MOST_PACKS = 1000  # in a sale; a finer grid is as good as none
 _DISPERSIONS = (1e-3, 5.0)
 
 
@@ -55,6 +56,11 @@ class Hurdle(NamedTuple):
         sizes[whole] = pack[whole] * (1 + more)
         found[has_any] = sizes
         return found
+
+    def scores(self, values: Floats) -> Floats:
+        """For (steps, c) values, the standard normal score nearest to zero that gives each."""
+        grid = np.outer(np.linspace(0, 4, 81), [1, -1]).ravel()
+        return grid[np.abs(self.quantile(grid[:, None, None]) - values).argmin(axis=0)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,11 +183,24 @@ def _dispersion(sales: Floats, size: Floats, pack: Floats) -> Floats:
 
 
 def _pack(values: Floats) -> Floats:
+    """Each series' greatest common divisor; zero if it has none."""
     values = np.nan_to_num(values)
     are_whole = ((values == values.round()) & (values < 2**53)).all(axis=0)
-    packs = np.gcd.reduce((values * are_whole).astype(np.int64), axis=0)
+    packs = np.gcd.reduce((values * are_whole).astype(np.int64), axis=0) * 1.0
+    packs[~are_whole] = [_divisor(each[each > 0]) for each in values.T[~are_whole]]
     # A few sizes have a common divisor by chance.
     return np.where(np.count_nonzero(values, axis=0) >= _SIZE_PRIOR, packs, are_whole) * 1.0
+
+
+def _divisor(sizes: Floats) -> float:
+    """Euclid's algorithm, so that counts in thousands are counts too."""
+    divisor = sizes.min()
+    while divisor * _MOST_PACKS > sizes.max():
+        rests = np.abs(sizes - divisor * np.rint(sizes / divisor))
+        if not len(rests := rests[rests > 1e-9 * sizes.max()]):
+            return float(sizes.max() / np.rint(sizes.max() / divisor))
+        divisor = rests.min()
+    return 0.0
 
 
 def _sales(values: Floats) -> Floats:

@@ -155,6 +155,8 @@ def _step(values: Floats, row: int, noise: float) -> float:
     old, new = np.median(before), np.median(after)
     strays = np.abs(np.r_[before - old, after - new]) >= abs(new - old) / 2
     is_clean = strays.sum() <= 1 and not strays[[_WINDOW - 1, _WINDOW, -1]].any()
+    # While it is young, a move that follows another is that one's rebound.
+    is_clean &= len(after) == _WINDOW or not strays[:_WINDOW].any()
     spread = max(noise, np.abs(after - new).mean())
     if not is_clean or abs(new - old) <= _APART * spread:
         return 0.0

@@ -36,12 +36,16 @@ TRENDS = {
 }
 
 
-def trends_for(rows_in_day: int, is_forecast: bool) -> list[str]:
-    """The `TRENDS` that are worth a member. `rows_in_day` is 0 for rows coarser than days."""
+def trends_for(values: Floats, rows_in_day: int, is_forecast: bool) -> list[str]:
+    """The `TRENDS` worth a member for (T, k) values; `rows_in_day` is 0 if rows are longer."""
     if rows_in_day and not is_forecast:  # such an x is known ahead, and seldom continued far
         return ["local", "change"][: 1 if rows_in_day > 1 else 2]
-    # A slope that is read from a few days of hours does not last.
-    return [name for name, trend in TRENDS.items() if rows_in_day <= 1 or not trend.trends]
+    if rows_in_day <= 1:
+        return list(TRENDS)
+    # A slope that is read from a few days of hours does not last, unless nearly every day shows it.
+    changes = np.diff(values[::rows_in_day], axis=0)
+    is_steady = len(changes) > 2 and (np.abs(changes.mean(axis=0)) > changes.std(axis=0)).any()
+    return [name for name, trend in TRENDS.items() if is_steady or not trend.trends]
 
 
 class Detrended(NamedTuple):
