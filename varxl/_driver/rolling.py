@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from varxl._solvers.interrupt import check_interrupt
 Reading = TypeVar("Reading")
 
 _WORTH_THREADS = 8000  # coefficients; below this, threads mostly wait for the interpreter
-_BLOCK = 16
+_BLOCK = 16  # origins, or a quarter as many as the rows; each block has a cold start to pay for
 
 
 class Validation(NamedTuple):
@@ -96,8 +97,9 @@ class Driver:
         """
         k, d = self.design.layout.shape
         is_large = k * d >= _WORTH_THREADS
-        length = max(_BLOCK, samples[0].stop // 8) if is_large else len(samples)
-        blocks = [samples[start : start + length] for start in range(0, len(samples), length)]
+        count = max(round(len(samples) / max(_BLOCK, samples[0].stop / 4)), 1) if is_large else 1
+        edges = np.arange(count + 1) * len(samples) // count
+        blocks = [samples[start:stop] for start, stop in pairwise(edges)]
 
         def run(block: Sequence[Sample]) -> list[tuple[Reading, Floats, Integers]]:
             results = []

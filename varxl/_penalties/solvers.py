@@ -1,16 +1,18 @@
 """The compiled solvers, each bound to a grouping."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 
 from varxl._common import Floats, check_number
 from varxl._penalties.grouping import Grouping, structure_of
 from varxl._solvers import methods
+from varxl._solvers.chord import ChordFollower, suits_chord
 from varxl._solvers.coordinate import solve_lasso
 from varxl._solvers.problem import Problem, Report, Workspace
 from varxl._solvers.ridge import RidgeMethod
-from varxl._solvers.scales import by_size
+from varxl._solvers.scales import Method, ScaleNewton, by_size
 from varxl._solvers.splitting_method import SplittingMethod
-from varxl._solvers.working_set import Method, WarmStart, solve_screened
+from varxl._solvers.working_set import Task
 
 
 class Solver(ABC):
@@ -53,9 +55,8 @@ class _GroupSolver(Solver):
         self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
     ) -> Report:
         self._check(problem, lam, coef)
-        return solve_screened(
-            self._method, problem, structure_of(self._grouping).tree, lam, coef, tol, max_iter
-        )
+        task = Task(structure_of(self._grouping).tree)
+        return task.solve(self._method, problem, lam, coef, tol, max_iter)
 
 
 class CoordinateDescent(_GroupSolver):
@@ -81,7 +82,7 @@ class CoordinateDescent(_GroupSolver):
         n, d = problem.design.shape
         if not self._ridge and is_wide(len(coef), d, n):
             tree, method = structure_of(self._grouping).tree, methods.coordinate_method
-            return solve_screened(method, problem, tree, lam, coef, tol, max_iter, most_new=1000)
+            return Task(tree).solve(method, problem, lam, coef, tol, max_iter, most_new=1000)
         iterations, gap = solve_lasso(
             problem.gram,
             problem.cross,
@@ -174,15 +175,15 @@ class _Follower(Solver):
     """One of our own solvers, with what it learnt at the origin before."""
 
     def __init__(self, solver: _GroupSolver) -> None:
-        self._method, self._tree = solver._method, structure_of(solver._grouping).tree
-        self._warm_start = WarmStart()
+        method, tree = solver._method, structure_of(solver._grouping).tree
+        self._solve = partial(Task(tree).solve, method)
+        if isinstance(method, ScaleNewton) and suits_chord(tree, method.shape):
+            self._solve = partial(ChordFollower(tree, method.shape).solve, self._solve)
 
     def solve(
         self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
     ) -> Report:
-        return solve_screened(
-            self._method, problem, self._tree, lam, coef, tol, max_iter, self._warm_start
-        )
+        return self._solve(problem, lam, coef, tol, max_iter)
 
 
 def follower(solver: Solver) -> Solver:

@@ -5,13 +5,15 @@ A block is one equation if no group spans equations, and otherwise all the coeff
 
 from libc.math cimport sqrt
 
-from varxl._solvers.runtime cimport real, real_dot
+from varxl._solvers.runtime cimport hot, real, real_dot
 
 
 cdef struct Forest:
     Py_ssize_t size  # of a block
     const Py_ssize_t* first_node  # of each block, and then the end
     const int* parent
+    const int* first_peer  # nodes are in order of depth in a block; the first of each one's
+    bint by_entry  # runs are short, so each entry is one
     Py_ssize_t* first_run  # of each block, and then the end
     int* run_end  # a run is a stretch of a block's entries with one innermost group
     int* run_node
@@ -31,26 +33,49 @@ cdef inline void soft_threshold(Py_ssize_t n, real* values, real* l1, real* out)
         out[i] = value - clipped
 
 
+cdef inline hot shrink_peers(
+    Py_ssize_t n, const double* level, double* squares, double* factor
+) noexcept nogil:
+    """Groups of one depth, with no branch. `squares` gets what is left of them."""
+    cdef Py_ssize_t i
+    cdef double norm, kept
+    for i in range(n):
+        norm = sqrt(squares[i]) + 1e-300
+        kept = norm - level[i]
+        kept = kept if kept > 1e-300 else 0
+        factor[i], squares[i] = kept / norm, kept * kept
+
+
 cdef inline bint find_factors(Forest* f, Py_ssize_t block, real* values) noexcept nogil:
     """Shrink each group by its level, innermost first; say whether anything is left."""
-    cdef Py_ssize_t run, node, start = 0
-    cdef Py_ssize_t first = f.first_node[block], last = f.first_node[block + 1]
-    cdef double norm, kept
-    f.squares[0] = 0
-    for node in range(first, last):
-        f.squares[node] = f.factor[node] = 0
-    for run in range(f.first_run[block], f.first_run[block + 1]):
-        f.squares[f.run_node[run]] += real_dot(
-            f.run_end[run] - start, values + start, values + start
-        )
-        start = f.run_end[run]
-    for node in range(last - 1, first - 1, -1):
-        if f.squares[node] > f.level[node] * f.level[node]:
-            norm = sqrt(f.squares[node])
-            kept = norm - f.level[node]
-            f.factor[node] = kept / norm
-            f.squares[f.parent[node]] += kept * kept
-    return f.squares[0] > 0
+    cdef Py_ssize_t run, node, i, start = 0
+    cdef Py_ssize_t first = f.first_node[block], stop = f.first_node[block + 1]
+    cdef const int* owner = f.run_node + f.first_run[block]
+    cdef double* squares = f.squares
+    squares[0] = 0
+    for node in range(first, stop):
+        squares[node] = 0
+    if f.by_entry:
+        for i in range(f.size):
+            squares[owner[i]] += values[i] * values[i]
+    else:
+        for run in range(f.first_run[block], f.first_run[block + 1]):
+            squares[f.run_node[run]] += real_dot(
+                f.run_end[run] - start, values + start, values + start
+            )
+            start = f.run_end[run]
+    cdef double outermost = squares[0]
+    while stop > first:
+        start = f.first_peer[stop - 1]
+        shrink_peers(stop - start, f.level + start, squares + start, f.factor + start)
+        if start == first:
+            for node in range(start, stop):
+                outermost += squares[node]
+        else:
+            for node in range(start, stop):
+                squares[f.parent[node]] += squares[node]
+        stop = start
+    return outermost > 0
 
 
 cdef inline void shrink(
@@ -66,6 +91,11 @@ cdef inline void shrink(
     f.factor[0] = 1
     for node in range(f.first_node[block], f.first_node[block + 1]):
         f.factor[node] *= f.factor[f.parent[node]]
+    cdef const int* owner = f.run_node + f.first_run[block]
+    if f.by_entry:
+        for i in range(f.size):
+            out[i] = <real>f.factor[owner[i]] * values[i]
+        return
     for run in range(f.first_run[block], f.first_run[block + 1]):
         scale = <real>f.factor[f.run_node[run]]
         for i in range(start, f.run_end[run]):

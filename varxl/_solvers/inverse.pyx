@@ -3,8 +3,10 @@
 import numpy as np
 
 from libc.math cimport sqrt
+from libc.stdlib cimport free
+from libc.string cimport memset
 
-from varxl._solvers.runtime cimport axpy, dot, hot, real
+from varxl._solvers.runtime cimport allocate, axpy, dot, hot, real
 
 cdef Py_ssize_t SPARE = 32  # room for predictors that join later
 
@@ -40,41 +42,22 @@ cdef hot rescale(
 cdef class Inverse:
     """(ZᵀZ + diag(metric))⁻¹ for the predictors in `columns`, whose order is its own affair."""
 
-    cdef double[:, ::1] matrix
-    cdef double[::1] x, u
-    cdef double[::1] _metric
-    cdef Py_ssize_t[::1] _columns
-    cdef Py_ssize_t n, capacity
-    cdef object column_array, metric_array
-
-    def __init__(self, inverse, columns, metric):
-        self.n = len(columns)
+    def __init__(self, inverse, columns, metric, rows):
+        self.n, self.rows = len(columns), rows
         self.capacity = self.n + SPARE
-        matrix = np.empty((self.capacity, self.capacity))
-        self.column_array = np.empty(self.capacity, np.intp)
-        self.metric_array = np.empty(self.capacity)
-        matrix[:self.n, :self.n] = inverse
-        self.column_array[:self.n], self.metric_array[:self.n] = columns, metric
-        self.matrix, self._columns, self._metric = matrix, self.column_array, self.metric_array
+        self.matrix = np.pad(inverse, (0, SPARE))
+        self._columns, self._metric = np.pad(columns, (0, SPARE)), np.pad(metric, (0, SPARE))
         self.x, self.u = np.empty((2, self.capacity))
 
-    @property
-    def columns(self):
-        return self.column_array[:self.n]
-
-    @property
-    def metric(self):
-        return self.metric_array[:self.n]
-
-    def write_scaled(self, real[:, ::1] out):
-        """Fill `out` with (I + ZᵀZ)⁻¹ for predictors divided by the root of the metric."""
+    cdef void scale_into(self, float* single, double* full) noexcept nogil:
+        """Fill the one that is not NULL with (I + ZᵀZ)⁻¹, for Z over the root of the metric."""
         cdef Py_ssize_t a
-        if not out.shape[0] == out.shape[1] == self.n:
-            raise ValueError("the matrices do not conform")
-        with nogil:
-            for a in range(self.n):
-                self.x[a] = sqrt(self._metric[a])
-            rescale(self.n, self.capacity, &self.matrix[0, 0], &self.x[0], &out[0, 0])
+        for a in range(self.n):
+            self.x[a] = sqrt(self._metric[a])
+        if single != NULL:
+            rescale(self.n, self.capacity, &self.matrix[0, 0], &self.x[0], single)
+        else:
+            rescale(self.n, self.capacity, &self.matrix[0, 0], &self.x[0], full)
 
     cdef double solve(self, const double* values) noexcept nogil:
         """Set u to the inverse times these columns of `values`, and return their inner product."""
@@ -110,31 +93,30 @@ cdef class Inverse:
             self.matrix[a, b] = self.matrix[b, a] = -self.u[b] / pivot
         self.matrix[a, a], self._columns[a], self._metric[a], self.n = 1 / pivot, j, metric, a + 1
 
-    def follow(
-        self, const double[:, ::1] rows, const double[:, ::1] gram,
-        const Py_ssize_t[::1] columns, const double[::1] metric, const Py_ssize_t[::1] cluster,
-        double drift,
-    ):
-        """Take in new `rows`, which `gram` already has, and move to these columns and this metric.
+    cdef bint follow(
+        self, const double[:, ::1] design, const double* gram, Py_ssize_t width,
+        const Py_ssize_t* columns, const double* metric, const Py_ssize_t* cluster, double drift,
+    ) except -1:
+        """Take in the new rows, which `gram` has, and move to these columns and this metric.
 
         A cluster keeps its old metric if that is within the factor `drift`. Returns False, and
         changes nothing, if starting afresh would be faster.
         """
-        cdef Py_ssize_t a, j, d = cluster.shape[0], changes = rows.shape[0] + columns.shape[0]
-        if not rows.shape[1] == gram.shape[0] == gram.shape[1] == d:
-            raise ValueError("the matrices do not conform")
-        cdef double[:, ::1] tables = np.zeros((2, d))
-        cdef double[::1] wanted = tables[0], held = tables[1]  # by predictor, and by cluster
+        cdef Py_ssize_t a, j, d = design.shape[1], changes = design.shape[0] - self.rows + width
+        cdef double* wanted = <double*>allocate(2 * d * sizeof(double))  # by predictor
+        cdef double* held = wanted + d  # by cluster
         cdef double old
+        memset(wanted, 0, 2 * d * sizeof(double))
         for a in range(self.n):
             held[cluster[self._columns[a]]] = self._metric[a]
-        for a in range(columns.shape[0]):
+        for a in range(width):
             old = held[cluster[columns[a]]]
             wanted[columns[a]] = old if old / drift <= metric[a] <= old * drift else metric[a]
         for a in range(self.n):
             old = wanted[self._columns[a]]
             changes += (old == 0) - (old == self._metric[a])
-        if columns.shape[0] > self.capacity or changes > 8 + 0.6 * columns.shape[0]:
+        if width > self.capacity or changes > 8 + 0.6 * width:
+            free(wanted)
             return False
 
         with nogil:
@@ -146,9 +128,11 @@ cdef class Inverse:
                     self.stiffen(a, 1 / (wanted[j] - self._metric[a]))
                     self._metric[a] = wanted[j]
                 wanted[j] = 0
-            for a in range(rows.shape[0]):
-                self.subtract(1 / (1 + self.solve(&rows[a, 0])))
+            for a in range(self.rows, design.shape[0]):
+                self.subtract(1 / (1 + self.solve(&design[a, 0])))
             for j in range(d):
                 if wanted[j] > 0:
-                    self.append(j, &gram[j, 0], wanted[j])
+                    self.append(j, gram + j * d, wanted[j])
+        self.rows = design.shape[0]
+        free(wanted)
         return True

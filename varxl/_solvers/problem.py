@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from varxl._common import Booleans, Floats, Integers
-from varxl._solvers.quadratic import Quadratic, add_product, busy_rows
 from varxl._solvers.tree import GroupTree
 
 Value = TypeVar("Value")
@@ -129,34 +128,6 @@ class Workspace:
         level: float = self.factorisations[tree]
         return level
 
-    @_cached
-    def loss(self) -> Quadratic:
-        if self._prefers_gram:
-            return Quadratic(self.problem.gram, self.cross_by_predictor, False)
-        return Quadratic(self.problem.design, self.problem.response, True)
-
-    def correlation(self, coef: Floats, columns: Integers) -> Floats:
-        """The negative gradient at a (d, k) array that is zero but for the rows in `columns`."""
-        problem = self.problem
-        if len(columns) > 0.7 * len(coef):
-            return self.loss.correlation(coef)
-        if self._prefers_gram or (self.affords_gram and len(columns) < len(problem.design)):
-            corr: Floats = problem.gram.take(columns, axis=0).T @ coef.take(columns, axis=0)
-            return np.subtract(self.cross_by_predictor, corr, out=corr)
-        fitted = problem.design.take(columns, axis=1) @ coef.take(columns, axis=0)
-        corr = problem.design.T @ (problem.response - fitted)
-        return corr
-
-    def clear_rows(self, coef: Floats, corr: Floats, rows: Booleans) -> None:
-        """Set these rows of `coef` to zero, and keep `corr` its negative gradient."""
-        if len(columns := (rows & busy_rows(coef)).nonzero()[0]):
-            design = self.problem.design
-            if self.affords_gram:
-                add_product(corr, self.problem.gram.take(columns, axis=0), coef.take(columns, 0))
-            else:
-                add_product(corr, design, design.take(columns, axis=1) @ coef[columns])
-            coef[columns] = 0
-
     def gram_of(self, columns: Integers) -> Floats:
         if self.affords_gram:
             return self.problem.gram.take(columns, axis=0).take(columns, axis=1)
@@ -166,10 +137,10 @@ class Workspace:
     @_cached
     def affords_gram(self) -> bool:
         """Whether the Gram matrix pays: for its shape, or since it is small and only updated."""
-        return self._prefers_gram or (self.lineage is not None and len(self.diagonal) <= 1024)
+        return self.prefers_gram or (self.lineage is not None and len(self.diagonal) <= 1024)
 
     @_cached
-    def _prefers_gram(self) -> bool:
+    def prefers_gram(self) -> bool:
         n, d = self.problem.design.shape
         return bool(d <= 2 * n)
 

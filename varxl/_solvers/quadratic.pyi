@@ -16,14 +16,3 @@ def gap(
     dual_corr: Floats,
 ) -> float: ...
 def add_product(out: Floats, left: Floats, right: Floats) -> None: ...
-def gap_at_dual_point(
-    tree: GroupTree,
-    lam: float,
-    total: float,
-    cross: Floats,
-    diagonal: Floats,
-    coef: Floats,
-    dual_point: Floats,
-    corr: Floats,
-) -> float: ...
-def busy_rows(values: Floats) -> Booleans: ...

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
 from varxl._solvers.blas cimport gemm, inner_product
@@ -92,42 +91,6 @@ def gap(
     return result
 
 
-def gap_at_dual_point(
-    GroupTree tree not None, double lam, double total, const double[:, ::1] cross,
-    const double[::1] diagonal, const double[:, ::1] coef,
-    const double[:, ::1] dual_point, const double[:, ::1] corr,
-):
-    """Like `gap`, from the negative gradient at a nearby `dual_point` alone.
-
-    The loss at `coef` is bounded by its expansion there. `diagonal` is the Gram matrix's.
-    """
-    tree.check(cross)
-    tree.check(coef)
-    tree.check(dual_point)
-    tree.check(corr)
-    cdef double[::1] scratch = tree.new_scratch()
-    cdef double result, square, step, slope = 0, reach = 0
-    cdef Py_ssize_t i, j
-    with nogil:
-        for j in range(tree.n_predictors):
-            square = 0
-            for i in range(tree.n_series):
-                step = coef[j, i] - dual_point[j, i]
-                square += step * step
-                slope += step * corr[j, i]
-            if square != 0:
-                reach += sqrt(square * diagonal[j])  # at least ‖Z(coef − dual_point)‖, in the end
-        explained = inner_product(tree.size, &cross[0, 0], &dual_point[0, 0])
-        overlap = inner_product(tree.size, &corr[0, 0], &dual_point[0, 0])
-        result = duality_gap(
-            0.5 * (total - explained - overlap + reach * reach) - slope
-            + lam * tree.evaluate(&coef[0, 0], &scratch[0]),
-            total, explained, overlap,
-            tree.bound_dual_norm(&corr[0, 0], lam, 0.1, &scratch[0]) / lam,
-        )
-    return result
-
-
 def add_product(double[:, ::1] out, const double[:, ::1] left, const double[:, ::1] right):
     """out += left.T @ right, with no temporary the size of `out`."""
     cdef int m = left.shape[1], n = right.shape[1], rows = left.shape[0]
@@ -136,17 +99,3 @@ def add_product(double[:, ::1] out, const double[:, ::1] left, const double[:, :
     if m and n and rows:
         with nogil:
             gemm(True, False, m, n, rows, 1, &left[0, 0], m, &right[0, 0], n, 1, &out[0, 0], n)
-
-
-def busy_rows(const double[:, ::1] values):
-    """values.any(axis=1), which NumPy does slowly for short rows."""
-    result = np.zeros(values.shape[0], np.bool_)
-    cdef unsigned char[::1] out = result.view(np.uint8)
-    cdef Py_ssize_t i, j
-    cdef double total
-    for j in range(values.shape[0]):
-        total = 0
-        for i in range(values.shape[1] if values[j, 0] == 0 else 1):
-            total += fabs(values[j, i])
-        out[j] = total != 0
-    return result

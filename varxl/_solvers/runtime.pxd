@@ -1,5 +1,7 @@
 """What every kernel needs from the machine: vector instructions and a way to be stopped."""
 
+from libc.stdlib cimport malloc
+
 cdef extern from *:
     """
     #include <limits.h>
@@ -36,6 +38,14 @@ cdef inline int poll(double* work, double flops) except -1 nogil:
         work[0] = 0
         look_for_interrupt()
     return 0
+
+
+cdef inline void* allocate(size_t size) except NULL:
+    """Scratch space, to be freed. On a small problem, a NumPy array would cost more than its use."""
+    cdef void* memory = malloc(size + 1)
+    if memory == NULL:
+        raise MemoryError
+    return memory
 
 
 cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:

@@ -5,6 +5,8 @@ scales, with the derivative ½(λ²w² − ‖C_g‖²). Poon and Peyré (2021) 
 Small steps keep K as it is and shift the response instead, which also carries a light lasso term.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,9 @@ from varxl._solvers.interrupt import check_interrupt
 from varxl._solvers.scaled_ridge import ScaledRidge
 from varxl._solvers.shape import Shape
 from varxl._solvers.tree import GroupTree
-from varxl._solvers.working_set import Method, Task, restrict
+from varxl._solvers.working_set import Task, restrict
+
+Method = Callable[[Task], int]  # returns the iterations that it took
 
 _FEWEST_ENTRIES = 4000  # in the working set; below this, calls into NumPy cost more than they save
 _MOST_EXCEPTIONS = 32  # in an equation, and groups of them in all
@@ -51,23 +55,24 @@ class ScaleNewton:
     """Hands small or tall working sets, and any that it fails on, to `fallback`."""
 
     def __init__(self, shape: Shape, fallback: Method) -> None:
-        self._shape, self._fallback = shape, fallback
+        self.shape, self._fallback = shape, fallback
 
     def __call__(self, task: Task) -> int:
         (n, k), d = task.work.problem.response.shape, len(task.columns)
-        width = _LEAST_WIDTH[int(self._shape.odd_group.size > 0) + (task.tree.l1 is not None)]
+        width = _LEAST_WIDTH[int(self.shape.odd_group.size > 0) + (task.tree.l1 is not None)]
         width = 1 + (width - 1) * min(50 / k, 1)
         if d * k < _FEWEST_ENTRIES or d < width * n or task.rounds >= _MOST_ROUNDS:
             return self._fallback(task)
         if not 1 / _WIDEST_UNITS < task.work.diagonal[task.columns].max() < _WIDEST_UNITS:
             return self._fallback(task)
-        task.warm_start.ridge_step = None
-        descent = _Descent(task, self._shape.within(task.columns))
+        task.ridge_step = None
+        descent = _Descent(task, self.shape.within(task.columns))
         steps = descent.run(min(task.max_iter, _MOST_STEPS))
         if descent.gap <= task.target or steps == task.max_iter:
             return steps
-        task.corr[:] = task.work.correlation(task.dual_point, task.columns)
-        return steps + self._fallback(task._replace(max_iter=task.max_iter - steps))
+        task.correlate()
+        task.max_iter -= steps
+        return steps + self._fallback(task)
 
 
 class _Descent:

@@ -257,13 +257,3 @@ cdef class GroupTree:
         self.check(values)
         cdef double[::1] scratch = self.new_scratch()
         return self.bound_dual_norm(&values[0, 0], 0, 0, &scratch[0])
-
-    def row_squares_of_prox(self, const double[:, ::1] values, double level):
-        """Each predictor's sum of squares in the prox of `values`."""
-        cdef double[:, ::1] shrunk = self.prox(values, level)
-        result = np.empty(self.n_predictors)
-        cdef double[::1] out = result
-        cdef Py_ssize_t j
-        for j in range(self.n_predictors):
-            out[j] = dot(self.n_series, &shrunk[j, 0], &shrunk[j, 0])
-        return result

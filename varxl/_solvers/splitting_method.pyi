@@ -1,0 +1,6 @@
+from varxl._solvers.tree import GroupTree
+from varxl._solvers.working_set import Task
+
+class SplittingMethod:
+    def __init__(self, tree: GroupTree) -> None: ...
+    def __call__(self, task: Task) -> int: ...
