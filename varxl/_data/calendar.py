@@ -236,7 +236,7 @@ def without_days_off(frame: pd.DataFrame, keep_holidays: bool = False) -> pd.Dat
     dates = as_dates(frame.index, "the table")
     if not isinstance(dates, pd.DatetimeIndex):
         return frame
-    kept = pd.DatetimeIndex(list(dates[~empty].sort_values()))
+    kept = pd.DatetimeIndex(dates[~empty].sort_values(), freq=None)
     clock = find_clock(kept)
     strides = _strides(clock, kept)
     if clock is None or not (_is_whole(strides).all() and clock.is_day_off(strides)):

@@ -7,6 +7,8 @@ import numpy as np
 from varxl._common import Booleans, Floats, Integers
 from varxl._solvers import smoothing
 
+_LONG = 4000  # rows, from which selecting in each series beats sorting them all
+
 
 def mean(values: Floats) -> Floats:
     """The mean of the known values; zero if there are none."""
@@ -29,7 +31,14 @@ def quantiles(values: Floats, *shares: float) -> Floats:
 
 def median(values: Floats) -> Floats:
     """The median of the known values; zero if there are none."""
-    return quantiles(values, 0.5)[0]
+    if len(values) < _LONG:
+        return quantiles(values, 0.5)[0]
+    found = np.zeros(math.prod(values.shape[1:]))
+    for series, column in enumerate(values.reshape(len(values), -1).T):
+        if n := len(known := column[~np.isnan(column)]):
+            known.partition(n // 2)
+            found[series] = (known[n // 2] + known[: (n + 1) // 2].max()) / 2
+    return found.reshape(values.shape[1:])
 
 
 def robust_scale(errors: Floats) -> Floats:

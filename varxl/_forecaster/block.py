@@ -154,8 +154,13 @@ class FittedBlock:
         steps = max(steps, len(given), 1)
         values = np.vstack([given, np.full((steps - len(given), given.shape[1]), np.nan)])
         free = self.unconditional(steps, scenario).distribution
+        units, effect = None, self.parameters.calibration.level_effect
+        if effect is not None and scenario.moves(self):
+            # That effect is the panel's, and says nothing of how far one series moves with another.
+            own = np.sqrt(free.future.variance) * effect.factor(free.centre)
+            units = free.deviations / np.where(own > 0, own, np.inf)
         with naming_contradictions(self.data, steps):
-            return free.given(values, None, scenario.aggregates.get(self))
+            return free.given(values, units, scenario.aggregates.get(self))
 
     def unconditional(self, steps: int, scenario: Scenario) -> Unconditional:
         """Under what the scenario says of the sources alone."""

@@ -222,7 +222,7 @@ def _reconciled(block: FittedBlock, parts: Floats, are_gaps: np.ndarray) -> Floa
 def _movable(widths: Floats, is_free: np.ndarray) -> Floats:
     """Deviations for a projection. A free cell that never errs moves only if no other can."""
     largest = np.fmax.reduce(widths, axis=1, keepdims=True)
-    return (widths + 1e-5 * np.where(largest > 0, largest, 1)) * is_free
+    return (widths + 1e-10 * np.where(largest > 0, largest, 1)) * is_free
 
 
 def _limits(block: FittedBlock) -> Floats:

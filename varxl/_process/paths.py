@@ -17,19 +17,16 @@ def iterate(
     clipped to ±`limit`, so that paths stay bounded if each series' own lags are stable.
     """
     (k, p), n = own.shape, len(origins)
-    q, by_lag = cross.shape[2] // k, np.ascontiguousarray(own.T)
-    rows = origins[:, None] - 1 - np.arange(p)
-    # Time runs backward along the third axis, so that the lags of each step are one slice.
-    state = np.empty((len(cross), n, steps + p, k))
-    state[:, :, steps:] = values[rows.clip(0)] * (rows >= 0)[..., None]
-    clipped = np.empty((len(cross), n, steps + q, k))
-    clipped[:, :, steps:] = state[:, :, steps : steps + q].clip(-limit, limit)
-    for at in reversed(range(steps)):
-        new = clipped[:, :, at + 1 : at + 1 + q].reshape(len(cross), n, -1) @ cross.swapaxes(1, 2)
-        new += np.einsum("lnpk,pk->lnk", state[:, :, at + 1 : at + 1 + p], by_lag)
-        state[:, :, at] = new
-        new.clip(-limit, limit, out=clipped[:, :, at])
-    return state[:, :, steps - 1 :: -1]
+    q, own = cross.shape[2] // k, np.ascontiguousarray(own)
+    rows = origins - 1 - np.arange(p)[:, None]
+    state, clipped = np.empty((steps + p, k, n)), np.empty((steps + q, k, n))
+    state[steps:] = (values[rows.clip(0)] * (rows >= 0)[..., None]).swapaxes(1, 2)
+    clipped[steps:] = state[steps : steps + q].clip(-limit, limit)
+    paths = np.empty((len(cross), n, steps, k))
+    for path, each in zip(paths, cross, strict=True):
+        smoothing.recur(own, np.ascontiguousarray(each), state, clipped, limit)
+        path[:] = state[steps - 1 :: -1].transpose(2, 0, 1)
+    return paths
 
 
 def own_part(own: Floats, values: Floats) -> Floats:

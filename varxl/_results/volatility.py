@@ -93,9 +93,14 @@ def _phases(rows: Integers, period: float) -> Integers:
 def _credible_means(values: Floats, phases: Integers, count: int) -> Floats:
     """Means by phase, shrunk by James and Stein's rule; in a long season, with the neighbours."""
     known = ~np.isnan(values)
-    totals, counts = np.zeros((2, count, values.shape[1]))
-    np.add.at(totals, phases, np.where(known, values, 0))
-    np.add.at(counts, phases, known)
+    cells, shape = (
+        (phases[:, None] * values.shape[1] + np.arange(values.shape[1]))[known],
+        (count, -1),
+    )
+    totals, counts = (
+        np.bincount(cells, each, count * values.shape[1]).reshape(shape)
+        for each in (values[known], None)
+    )
     reach = range(-(count // 25), count // 25 + 1)
     totals, counts = np.sum([np.roll([totals, counts], by, axis=1) for by in reach], axis=0)
     means = totals / np.maximum(counts, 1)

@@ -87,7 +87,9 @@ class _Factor:
         self.whitened = np.zeros((design.shape[1], len(self.root)), np.float32)
         self.whitened[:, :n] = rows.design.T @ self.root[:n, :n].T if len(active) else design.T
         self.odd = self.whitened[shape.odd_position]
-        excess = (scales[shape.odd_group] - self._scales[shape.odd_position]) * (shape.odd_group > 0)
+        excess = (scales[shape.odd_group] - self._scales[shape.odd_position]) * (
+            shape.odd_group > 0
+        )
         excess, one = excess[..., None], np.eye(excess.shape[1])
         inner = one + excess * (self.odd @ self.odd.swapaxes(1, 2))
         self._cores = np.linalg.solve(inner, excess * one).astype(np.float32)

@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varxl._common import Booleans, Floats, Integers
+from varxl._common import Floats, Integers
 from varxl._solvers.tree import GroupTree
 
 Value = TypeVar("Value")

@@ -1,4 +1,4 @@
-from varxl._common import Booleans, Floats
+from varxl._common import Floats
 from varxl._solvers.tree import GroupTree
 
 class Quadratic:

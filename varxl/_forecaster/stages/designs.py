@@ -19,7 +19,7 @@ _JITTER = 1e-7  # of the mean sum of squares, so that collinear columns have a C
 
 def one_step_design(values: Floats, layout: Layout, weights: Floats | None) -> Design:
     """The one-step design of (T, k + m) values."""
-    data = Dataset(values, pd.Index(layout.y_names), pd.Index(layout.x_names), counted(len(values)))
+    data = Dataset(values, pd.RangeIndex(layout.k), pd.RangeIndex(layout.m), counted(len(values)))
     values[np.abs(values) < 1e-30] = 0
     return Design(data, layout, np.ones(values.shape[1]), 1, weights=weights)
 

@@ -122,17 +122,15 @@ def _of_series(values: Floats) -> list[tuple[int, float, float]]:
     values = values - slope * np.arange(len(values))
     changes = np.abs(np.diff(values))
     noise = np.minimum(changes, 5 * np.median(changes)).mean() / np.sqrt(2)
-    scores, found = np.abs(contrasts) / widening, list[tuple[int, float]]()
-    cleaned = values.copy()
-    for row in (_WINDOW + np.flatnonzero(changes[_WINDOW - 1 :] > _APART / 2 * noise)).tolist():
-        if scores[row - _WINDOW] > noise and (size := _step(cleaned, row, noise)):
-            cleaned[row:] -= size
-            found.append((row, size))
-    if not found:
+    rows = _WINDOW + np.flatnonzero(
+        (changes[_WINDOW - 1 :] > _APART / 2 * noise) & (np.abs(contrasts) > noise * widening)
+    )
+    sizes = _steps(values, rows, noise) if len(rows) else rows
+    if not (found := [(int(r), float(size)) for r, size in zip(rows, sizes, strict=True) if size]):
         return []
-    around = median_filter(
-        cleaned, 5
-    )  # so that spikes, and a day that a shift splits, do not count
+    cleaned = values - np.bincount(rows, sizes, len(values)).cumsum()
+    # So that spikes, and a day that a shift splits, do not count.
+    around = median_filter(cleaned, 5)
     calm = cleaned.clip(around - _APART * noise, around + _APART * noise)
     usual = robust.robust_scale(_contrasts(calm[:, None])[0])[0]
     persistence = usual / (np.sqrt(2) * noise)
@@ -149,21 +147,26 @@ def _of_series(values: Floats) -> list[tuple[int, float, float]]:
     return [(row, size, chance) for (row, size), chance in zip(found, chances, strict=True)]
 
 
-def _step(values: Floats, row: int, noise: float) -> float:
-    """The size of a step at that row, if the rows on both sides keep to their levels; or zero."""
-    before, after = values[row - _WINDOW : row], values[row : row + _WINDOW]
-    old, new = np.median(before), np.median(after)
-    strays = np.abs(np.r_[before - old, after - new]) >= abs(new - old) / 2
-    is_clean = strays.sum() <= 1 and not strays[[_WINDOW - 1, _WINDOW, -1]].any()
-    # While it is young, a move that follows another is that one's rebound.
-    is_clean &= len(after) == _WINDOW or not strays[:_WINDOW].any()
-    spread = max(noise, np.abs(after - new).mean())
-    if not is_clean or abs(new - old) <= _APART * spread:
-        return 0.0
-    return float(
-        after.clip(new - 3 * noise, new + 3 * noise).mean()
-        - before.clip(old - 3 * noise, old + 3 * noise).mean()
+def _steps(values: Floats, rows: Integers, noise: float) -> Floats:
+    """The size of a step at each row, if the rows on both sides keep to their levels; or zero."""
+    windows = np.r_[values, np.full(_WINDOW, np.nan)][rows + np.arange(-_WINDOW, _WINDOW)[:, None]]
+    before, after, held = (
+        windows[:_WINDOW],
+        windows[_WINDOW:],
+        (len(values) - rows).clip(1, _WINDOW),
     )
+    old, new = robust.median(before), robust.median(after)
+    strays = np.abs(np.vstack([before - old, after - new])) >= np.abs(new - old) / 2
+    is_clean = (strays.sum(axis=0) <= 1) & ~(strays[_WINDOW - 1] | strays[_WINDOW])
+    is_clean &= ~strays[_WINDOW - 1 + held, np.arange(len(rows))]
+    # While it is young, a move that follows another is that one's rebound.
+    is_clean &= (held == _WINDOW) | ~strays[:_WINDOW].any(axis=0)
+    is_clean &= np.abs(new - old) > _APART * np.maximum(noise, robust.mean(np.abs(after - new)))
+    after, before = (
+        robust.mean(each.clip(level - 3 * noise, level + 3 * noise))
+        for each, level in ((after, new), (before, old))
+    )
+    return (after - before) * is_clean
 
 
 def _chance(cleaned: Floats, shifts: list[tuple[int, float]]) -> float:

@@ -22,8 +22,10 @@ def combine(
     last from all; and each origin's stage.
     """
     n, steps = errors.shape[1:3]
-    usual = robust.mean(np.abs(errors).mean(axis=0))
-    misses = np.nan_to_num(np.minimum(np.abs(errors) / np.maximum(usual, TINY), _LARGEST_MISS))
+    misses = np.abs(errors, order="C")
+    usual = robust.mean(misses.mean(axis=0))
+    misses /= np.maximum(usual, TINY)
+    np.fmax(np.minimum(misses, _LARGEST_MISS, out=misses), 0, out=misses)  # a gap counts as none
     targets = origins[:, None] + np.arange(steps)
     # A series that was there for few of the origins leans on the panel.
     counts = np.isfinite(errors[0, :, 0]).sum(axis=0)
@@ -32,7 +34,7 @@ def combine(
 
     def weights_at(origin: int) -> Floats:
         is_known = targets < (origins[origin] if origin < n else np.inf)
-        totals = np.einsum("lnhk,nh->lk", misses, is_known * 1.0)
+        totals = (is_known * 1.0).ravel() @ misses.reshape(len(misses), n * steps, -1)
         scores = np.log(np.maximum(totals / max(origin, 1), 1e-5))
         scores -= scores.min(axis=0)
         # One series that a candidate fits exactly must not decide for the others.

@@ -70,6 +70,7 @@ def validate_direct(
     predictors, rng = Predictors(values, adjusted.effects, dates, scales), np.random.default_rng(0)
     unit, middle = predictors.unit[:, None], checked[len(checked) // 2]
     found, centres, sizes = np.full((2, len(checked), steps, k), np.nan), [], []
+    precision = np.float32 if scales.day else np.float64  # ridges bear it, and there time counts
     for first, stop in pairwise(edges):
         origins, ahead = _draw_pairs(rows, first, stop, k, scales, rng)
         base = predictors.base(origins)
@@ -79,13 +80,13 @@ def validate_direct(
             np.searchsorted(origins + ahead, [0, checked[0], middle, rows]),
             max(len(origins) * stop / rows, 1),
         )
-        x, y = predictors.of_centre(origins, ahead), np.nan_to_num(y)
+        x, y = predictors.of_centre(origins, ahead, precision), np.nan_to_num(y)
         calm = 1 / predictors.volatility(origins) if scales.day > 1 else 1.0
         centre, size = fit_median(x, y, pairs, calm, log), None
         centres.append(centre[-1])
         if scales.day:
             fitted = predict(x, centre[-1])
-            x = predictors.of_size(origins, ahead, steps, fitted * unit + base)
+            x = predictors.of_size(origins, ahead, steps, fitted * unit + base, precision)
             size = fit_size(x, np.abs(y - fitted), pairs, log)
             sizes.append(size[-1])
 

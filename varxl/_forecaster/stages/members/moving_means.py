@@ -63,7 +63,7 @@ class Predictors:
         """(k, n): how large the last four weeks' anomalies were, in each series' `unit`."""
         return (self._variability[0].values[0][origins - 1] / self.unit).T + _LEAST_VOLATILITY
 
-    def of_centre(self, origins: Integers, ahead: Integers) -> Floats:
+    def of_centre(self, origins: Integers, ahead: Integers, dtype: type = float) -> Floats:
         """(k, n, d) predictors of the targets, in each series' `unit`."""
         last, effects = origins - 1, self._effects[origins + ahead]
         slow, slow_effects = self._slow[last], self._slow_effects[last]
@@ -77,15 +77,17 @@ class Predictors:
         # What is usual at the origin's own time tells how unusual the latest row is.
         for period, means in self._means[1:2]:
             parts += [each[(self._ticks[last] - period).clip(0)] - slow for each in means[::2]]
-        return _stacked(parts, self.unit)
+        return _stacked(parts, self.unit, dtype)
 
-    def of_size(self, origins: Integers, ahead: Integers, longest: int, centre: Floats) -> Floats:
+    def of_size(
+        self, origins: Integers, ahead: Integers, longest: int, centre: Floats, dtype: type = float
+    ) -> Floats:
         """(k, n, d) predictors of the log size of the errors about a (k, n) forecast."""
         level = centre.T + self._effects[origins + ahead]
         usual = self._slow[origins - 1] + self._slow_effects[origins - 1]
         sizes = self._seen(self._sizes, origins, ahead)
         sizes += [np.abs(level - usual) + self.unit, (level - self._least).clip(0)]
-        found = _stacked([*sizes, level, level], self.unit)
+        found = _stacked([*sizes, level, level], self.unit, dtype)
         logs = found[..., :-2]
         np.log(np.add(logs, _LEAST_SIZE, out=logs), out=logs)
         found[..., -2], found[..., -1] = np.log(np.minimum(ahead + 1, longest)), 1
@@ -144,11 +146,12 @@ class Predictors:
         return found
 
 
-def _stacked(parts: list[Floats], unit: Floats) -> Floats:
+def _stacked(parts: list[Floats], unit: Floats, dtype: type) -> Floats:
     """d arrays of shape (n, k) as one of (k, n, d), in which each predictor is contiguous."""
-    found = np.empty((len(unit), len(parts), len(parts[0])))
+    found: Floats = np.empty((len(unit), len(parts), len(parts[0])), dtype)
     for column, part in enumerate(parts):
-        np.divide(part.T, unit[:, None], out=found[:, column])
+        found[:, column] = part.T
+    found *= (1 / unit).astype(dtype)[:, None, None]
     return found.swapaxes(1, 2)
 
 

@@ -34,7 +34,7 @@ class Pairs(NamedTuple):
 
 def predict(x: Floats, coef: Floats, is_log: bool = False) -> Floats:
     """The (k, n) fitted values of (k, d) coefficients."""
-    fitted = (x @ coef[..., None])[..., 0]
+    fitted = (x @ coef[..., None].astype(x.dtype))[..., 0].astype(np.float64)
     return fitted.clip(-_LOG_LIMIT, _LOG_LIMIT) if is_log else fitted
 
 
@@ -58,8 +58,8 @@ def fit_size(x: Floats, sizes: Floats, pairs: Pairs, log: FitLog) -> Floats:
 
     Least squares on the logs is followed by one step of Fisher scoring.
     """
-    usual, weights = _usual(sizes, pairs), pairs.usable.astype(np.float64)
-    means = (weights[:, None] @ x) / np.maximum(weights.sum(axis=1), 1)[:, None, None]
+    usual, weights = _usual(sizes, pairs), pairs.usable.astype(x.dtype)
+    means = (weights[:, None] @ x) / weights.sum(axis=1).clip(1)[:, None, None]
     means[..., -1] = 0
     x, ratios = x - means, sizes / usual
     start = np.log(ratios + 0.1) + 0.25  # finite at zero, and of mean zero for normal errors
@@ -78,12 +78,13 @@ def _fits(
     x: Floats, y: Floats, weights: Floats, pairs: Pairs, priors: tuple[int, int], log: FitLog | None
 ) -> Floats:
     """With no `log`, this is only a start for the next round: one plain fit on all the pairs."""
-    root, (k, _, d) = np.sqrt(weights), x.shape
-    x, y = x * root[..., None], y * root  # the same array twice lets BLAS do half the work
+    root, (k, _, d) = np.sqrt(weights).astype(x.dtype), x.shape
+    # The same array twice lets BLAS do half the work.
+    x, y = x * root[..., None], y.astype(x.dtype) * root
     parts = [slice(*ends) for ends in pairwise(pairs.cuts)] if log else [slice(None)]
-    grams = np.cumsum([x[:, part].swapaxes(1, 2) @ x[:, part] for part in parts], axis=0)
-    crosses = np.cumsum([(y[:, None, part] @ x[:, part])[:, 0] for part in parts], axis=0)
-    per_pair = weights.sum() / max(pairs.usable.sum(), 1) * pairs.redundancy + 1e-9
+    grams = np.cumsum([x[:, part].swapaxes(1, 2) @ x[:, part] for part in parts], 0, float)
+    crosses = np.cumsum([(y[:, None, part] @ x[:, part])[:, 0] for part in parts], 0, float)
+    per_pair = weights.sum(dtype=float) / max(pairs.usable.sum(), 1) * pairs.redundancy + 1e-9
     shared, own = np.multiply(priors, per_pair)
     fits = np.empty((len(parts), k, d))
     for fit, gram, cross in zip(fits, grams, crosses, strict=True):

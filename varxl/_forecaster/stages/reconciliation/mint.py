@@ -1,7 +1,9 @@
 """MinT reconciliation (Wickramasuriya, Athanasopoulos and Hyndman, 2019), within limits.
 
-It is the projection onto the sums in the metric of the errors' covariance. That is made of each
-cell's own deviation, and of the shocks' correlation shrunk toward none.
+It is the projection onto the sums in the metric of a covariance of the errors. Its correlation is
+the shocks', shrunk toward none. Each cell's variance is in proportion to its error's size, and not
+to the square of that, as in structural scaling: the parts' biases add up, and so their sum is worth
+less than independent errors would imply.
 """
 
 from typing import NamedTuple
@@ -11,7 +13,7 @@ import numpy as np
 from varxl._common import Booleans, Floats, Integers
 
 # Sums make the shocks' correlation singular, and it would put all its trust in the one-step errors.
-_SHRINKAGE = 0.5
+_SHRINKAGE = 0.4
 _CHUNK_CELLS = 2**22
 
 
@@ -72,6 +74,7 @@ def projection(
 
 def _gain(signs: Floats, deviations: Floats, correlation: Floats | None) -> Floats:
     """W Aᵀ (A W Aᵀ)⁺, for (n, r, c) A and W = D R D."""
+    deviations = np.sqrt(deviations)
     loadings = signs * deviations[:, None]
     size = np.abs(loadings).max(axis=2, keepdims=True)
     size[size == 0] = np.inf

@@ -20,6 +20,7 @@ from varxl._memory import check_memory
 
 _KNOTS = (0.01, 0.15, 0.33, 0.5, 0.67, 0.85, 0.99)  # quantiles of x
 _MOST_COLUMNS = 600  # the time grows as their square
+_LARGE_DESIGN = 100_000  # cells, from which single precision is worth its rounding
 _LEVEL_WEEKS, _LEVEL_ROWS = 4, 12  # of a block with one line for its level: dated finely, or not
 _FEWEST_CLUSTERS = 12  # for a clustered variance to be steady
 # Days after which a row counts half. On daily rows, last year's holiday must not outvote the rest.
@@ -139,7 +140,8 @@ def fit_additive(
             [
                 columns(term, group[0]) if term.variable >= 0 and is_own[term.variable] else each
                 for term, each in first.items()
-            ]
+            ],
+            dtype=np.float32 if scales.day and rows * len(term_of) > _LARGE_DESIGN else np.float64,
         )
         targets, start = y[:, group], int((~np.isnan(y[:, group])).any(axis=1).argmax())
         if not scales.day:

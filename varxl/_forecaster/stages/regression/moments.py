@@ -41,16 +41,20 @@ class Moments(NamedTuple):
 
 
 def robust_moments(design: Floats, targets: Floats, weights: Floats, blocks: Blocks) -> Moments:
-    """For a (T, d) design, (T, k) targets with gaps, and (T,) row weights."""
+    """For a (T, d) design, (T, k) targets with gaps, and (T,) row weights.
+
+    The products with the design are in its own precision.
+    """
     padding = ((-len(design) % blocks.level, 0), (0, 0))
     y = np.pad(targets, padding, constant_values=np.nan)
     present = np.isfinite(y).sum(axis=1, keepdims=True) > 0
     root = np.sqrt(np.pad(weights[:, None], padding)) * present
-    x = np.pad(design, padding)
+    x = np.zeros((len(y), design.shape[1]), design.dtype)
+    x[len(y) - len(design) :] = design
     squares = np.einsum("td,td->d", x, x)
     x -= _level(x, present, blocks.level)
-    x *= root
-    gram = x.T @ x
+    x *= root.astype(x.dtype)
+    gram = (x.T @ x).astype(np.float64)
     # What the level leaves of a column that it explains is rounding error.
     dead = np.diag(gram) <= 1e-10 * squares
     x[:, dead] = gram[dead] = gram[:, dead] = 0
@@ -64,9 +68,9 @@ def robust_moments(design: Floats, targets: Floats, weights: Floats, blocks: Blo
     y = y.clip(low - margin, high + margin)
     level = _level(np.nan_to_num(y), ~np.isnan(y), blocks.level)
     floor = np.maximum(RIDGE * robust.robust_scale(y - level), TINY)
-    coef = cho_solve(factor, x.T @ (np.nan_to_num(y - level) * root))
+    coef = cho_solve(factor, x.T @ (np.nan_to_num(y - level) * root).astype(x.dtype))
     for done, limit in enumerate(_LIMITS, 1):
-        residuals = y - x @ coef / np.where(present, root, 1) - level
+        residuals = y - x @ coef.astype(x.dtype) / np.where(present, root, 1) - level
         unit = np.maximum(robust.robust_scale(residuals), floor)
         sizes, is_last = np.abs(residuals) / unit, done == len(_LIMITS)
         if limit > _LIMITS[-1] and not (sizes > limit).any():
@@ -76,12 +80,13 @@ def robust_moments(design: Floats, targets: Floats, weights: Floats, blocks: Blo
         shift = _level(residuals, kept, blocks.level)
         level, residuals = level + shift, (residuals - shift) * kept
         if not is_last:
-            coef += cho_solve(factor, x.T @ (residuals * root))
+            coef += cho_solve(factor, x.T @ (residuals * root).astype(x.dtype))
 
     spent = len(gram) - ridge @ np.diag(cho_solve(factor, np.eye(len(gram))))
     inflation = max(rows, 1) / max(rows - spent, 1)
     residuals /= unit
-    scores = _cut(residuals * root, blocks.cluster).swapaxes(1, 2) @ _cut(x, blocks.cluster)
+    weighted = _cut((residuals * root).astype(x.dtype), blocks.cluster)
+    scores = (weighted.swapaxes(1, 2) @ _cut(x, blocks.cluster)).astype(np.float64)
     noise = _score_variance(scores, x, root, residuals, blocks) * inflation
     cross = (gram @ coef / unit).T + scores.sum(axis=0)
     return Moments(gram, cross, noise, scores.sum(axis=1)[::-1] * np.sqrt(inflation), unit)
@@ -92,6 +97,7 @@ def _score_variance(
 ) -> Floats:
     """A column that is in few clusters has fitted their residuals, so it leans on all the days."""
     by_cluster = np.einsum("brd,brd->bd", _cut(x, blocks.cluster), _cut(x, blocks.cluster))
+    by_cluster = by_cluster.astype(np.float64)
     count = by_cluster.sum(axis=0) ** 2 / np.maximum((by_cluster**2).sum(axis=0), 1e-300)
     weights = _cut(root**2, blocks.cluster).mean(axis=1)[:, 0]
     daily = (_cut(residuals, blocks.day).sum(axis=1) ** 2).sum(axis=0)
@@ -112,8 +118,10 @@ def _level(values: Floats, known: Booleans, length: int) -> Floats:
     spread = np.maximum((weights * time**2).sum(axis=1, keepdims=True), 1e-9)
     blocks = _cut(values, length)
     if known.shape[1] == 1:
-        basis = np.concatenate([np.ones_like(time), time], axis=2)
-        dual = np.concatenate([weights / count, weights * time / spread], axis=2)
+        basis = np.concatenate([np.ones_like(time), time], axis=2, dtype=values.dtype)
+        dual = np.concatenate(
+            [weights / count, weights * time / spread], axis=2, dtype=values.dtype
+        )
         return (basis @ (dual.swapaxes(1, 2) @ blocks)).reshape(values.shape)
     mean = (weights * blocks).sum(axis=1, keepdims=True) / count
     slope = (weights * time * blocks).sum(axis=1, keepdims=True) / spread
