@@ -40,6 +40,7 @@ _ADDED: dict[str, dict[str, Any]] = {
         "watched": 0,
         "intermittent": None,
         "sums": None,
+        "filled_rows": 0,
     },
     "forecaster": {"hierarchy": []},
 }

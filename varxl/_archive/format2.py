@@ -46,7 +46,7 @@ _FIELDS = {
     "intermittent demand": "series rates weights slopes batch pack dispersion",
     "sums": "signs constants slack",
     "parameters": "time_scales holidays running closures transform regression ensemble calibration "
-    "watched intermittent sums",
+    "watched intermittent sums filled_rows",
     "forecaster": "model table blocks targets penalties converged hierarchy",
 }
 RECORDS = {name: tuple(fields.split()) for name, fields in _FIELDS.items()}

@@ -67,20 +67,40 @@ def map_workers(
 ) -> list[Result]:
     """Apply `work` to each item on joblib's workers, under a progress bar."""
     with progress(len(items), label) as advance:
+        return _on_workers(work, items, n_jobs, advance)
 
-        def tasks() -> Iterator[object]:  # joblib asks for each as a worker becomes free
-            for item in items:
-                yield joblib.delayed(work)(item)
-                advance()
 
-        return list(joblib.Parallel(n_jobs)(tasks()))
+def map_anywhere(
+    work: Callable[[Block], Result],
+    items: Sequence[Block],
+    threads: int,
+    advance: Callable[[], object],
+) -> list[Result]:
+    """On joblib's workers, if `parallel_config` has set some up; or else on so many threads."""
+    if joblib.effective_n_jobs(None) > 1:
+        return _on_workers(work, items, None, advance)
+    return map_blocks(lambda item: (work(item), advance())[0], items, threads)
+
+
+def _on_workers(
+    work: Callable[[Block], Result],
+    items: Sequence[Block],
+    n_jobs: int | None,
+    advance: Callable[[], object],
+) -> list[Result]:
+    def tasks() -> Iterator[object]:  # joblib asks for each as a worker becomes free
+        for item in items:
+            yield joblib.delayed(work)(item)
+            advance()
+
+    return list(joblib.Parallel(n_jobs)(tasks()))
 
 
 @contextmanager
-def progress(total: int, label: str) -> Iterator[Callable[[], object]]:
+def progress(total: int, label: str) -> Iterator[Callable[..., object]]:
     """Yield a function to call after each step. A bar appears only if someone is watching."""
     if _has_bar.get() or not _is_watched():
-        yield lambda: None
+        yield lambda steps=1: None
         return
     token = _has_bar.set(True)
     try:

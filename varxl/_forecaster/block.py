@@ -1,7 +1,7 @@
 """Parameters applied to the series of one calendar, and to the blocks that act on them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,10 +36,13 @@ class Scenario:
 
     cells: Mapping["FittedBlock", Floats] = field(default_factory=dict)  # NaN is free
     aggregates: Mapping["FittedBlock", Aggregates] = field(default_factory=dict)
+    # Of the (steps, k) whitened shocks, given what is said of other groups.
+    shock_means: Mapping["FittedBlock", Floats] = field(default_factory=dict)
 
     def moves(self, block: "FittedBlock") -> bool:
         """Whether it says anything of that block."""
-        return block in self.aggregates or bool(np.isfinite(self.cells.get(block, np.nan)).any())
+        is_given = bool(np.isfinite(self.cells.get(block, np.nan)).any())
+        return is_given or block in self.aggregates or block in self.shock_means
 
 
 class Unconditional(NamedTuple):
@@ -105,13 +108,27 @@ class FittedBlock:
     @cached_property
     def filled(self) -> Filled:
         """What the regression and the shifts leave, with an estimate in each gap."""
+        return self._filled(0)
+
+    @cached_property
+    def lately_filled(self) -> Filled:
+        """The same as far as a forecast needs it; where gaps are many, old ones get lines."""
+        rows = self.parameters.filled_rows
+        return self._filled(rows) if rows else self.filled
+
+    @cached_property
+    def root(self) -> Floats:
+        """The (k, k) Cholesky factor of the shocks' covariance."""
+        return lower_root(self.parameters.calibration.covariance)
+
+    def _filled(self, rows: int) -> Filled:
         levels = self.shifts.past(self.modelled.shape)
-        return fill(self.parameters, self.modelled - self.effects - levels)
+        return fill(self.parameters, self.modelled - self.effects - levels, rows)
 
     @cached_property
     def shocks(self) -> Floats:
         """The (T, k) errors one step ahead, with NaN in the gaps."""
-        shocks = self.parameters.ensemble.shocks(*self.filled[:3])
+        shocks = self.parameters.ensemble.shocks(*self.lately_filled[:3])
         return np.where(np.isnan(self.modelled), np.nan, shocks)
 
     @property
@@ -154,11 +171,15 @@ class FittedBlock:
         steps = max(steps, len(given), 1)
         values = np.vstack([given, np.full((steps - len(given), given.shape[1]), np.nan)])
         free = self.unconditional(steps, scenario).distribution
-        units, effect = None, self.parameters.calibration.level_effect
-        if effect is not None and scenario.moves(self):
-            # That effect is the panel's, and says nothing of how far one series moves with another.
-            own = np.sqrt(free.future.variance) * effect.factor(free.centre)
-            units = free.deviations / np.where(own > 0, own, np.inf)
+        if not scenario.moves(self):
+            return free
+        # The level effect is the panel's, and says nothing of how one series moves with another.
+        effect = self.parameters.calibration.level_effect
+        own = np.sqrt(free.future.variance) * (effect.factor(free.centre) if effect else 1)
+        units = free.deviations / np.where(own > 0, own, np.inf)
+        if (means := scenario.shock_means.get(self)) is not None:
+            means = np.pad(means[:steps], ((0, max(steps - len(means), 0)), (0, 0)))
+            free = replace(free, centre=free.centre + units * free.future.response_to(means))
         with naming_contradictions(self.data, steps):
             return free.given(values, units, scenario.aggregates.get(self))
 
@@ -188,7 +209,7 @@ class FittedBlock:
 
     def _unconditional(self, steps: int, scenario: Scenario) -> Unconditional:
         ensemble, calibration = self.parameters.ensemble, self.parameters.calibration
-        filled, bands, rows = self.filled, self.bands, len(self.data)
+        filled, bands, rows = self.lately_filled, self.bands, len(self.data)
         effects = self._effects(rows + steps, scenario)
         path, size = ensemble.ahead(*filled[:3], steps), None
         if ensemble.direct is not None:
@@ -197,7 +218,7 @@ class FittedBlock:
         centre, size = calibration.median_and_size(path + effects[rows:], size, bands)
         centre += self.shifts.ahead(centre.shape[1])[0]
 
-        future = Future(ensemble.dynamics(), lower_root(calibration.covariance), steps, filled.edge)
+        future = Future(ensemble.dynamics(), self.root, steps, filled.edge)
         ahead = np.arange(1, steps + 1)[:, None]
         if filled.edge is not None and len(filled.edge.rows):
             stale = staleness(calibration.bands, rows - filled.stops, ahead)
@@ -210,8 +231,8 @@ class FittedBlock:
 
     def _predictors(self, effects: Floats) -> Predictors:
         """Those of the direct member, which skips the gaps, but needs the latest rows."""
-        is_late = np.arange(len(self.data))[:, None] >= self.filled.stops
-        values = np.where(np.isnan(self.modelled) & ~is_late, np.nan, self.filled.values)
+        is_late = np.arange(len(self.data))[:, None] >= self.lately_filled.stops
+        values = np.where(np.isnan(self.modelled) & ~is_late, np.nan, self.lately_filled.values)
         scales = self.parameters.time_scales
         dates = row_dates(self.data.calendar, len(effects)) if scales.day else None
         return Predictors(values, effects, dates, scales)
@@ -275,6 +296,17 @@ class ContinuedBlock(NamedTuple):
         if future is not None and ahead:
             moves[-ahead:] = future[:, :ahead].transpose(1, 2, 0)
         return Source(moves, owners - row + 1)
+
+
+def sources_among(
+    earlier: Sequence[FittedBlock], targets: Sequence[int], data: Dataset
+) -> tuple[FittedBlock, ...]:
+    """Of the blocks before one of y, those that act on it: x's, and y's that are finer."""
+    return tuple(
+        block
+        for block, count in zip(earlier, targets, strict=False)
+        if not count or is_finer(block.data.calendar, data.calendar)
+    )
 
 
 def continued(block: FittedBlock, other: Dataset, rows: int, scenario: Scenario) -> ContinuedBlock:

@@ -11,6 +11,9 @@ from varxl._forecaster.stages.transform import TINY
 from varxl._process.gaussian import Past, RaggedEdge
 from varxl._results.bands import Bands
 
+_MANY_GAPS = 1000  # cells, from which filling them all takes longer than the fit
+_LAGS_FILLED = 2  # times the longest lag; older cells reach a forecast only through moving means
+
 
 class Filled(NamedTuple):
     """The (T, k) series less their effects and seasons, with an estimate in each gap."""
@@ -22,6 +25,13 @@ class Filled(NamedTuple):
     edge: RaggedEdge | None
 
 
+def rows_to_fill(values: Floats, lags: int) -> int:
+    """The last rows of (T, k) values that a forecast needs filled; 0 if all are cheap to fill."""
+    gaps = np.isnan(values)
+    has_holes = (gaps & ((~gaps).cumsum(axis=0) > 0)).any()
+    return _LAGS_FILLED * (lags + 1) if has_holes and gaps.sum() > _MANY_GAPS else 0
+
+
 def past_process(parameters: Parameters, known: Booleans) -> Past:
     """The process over the rows so far. Cells before a start count as unknown near a gap."""
     dynamics, begun = parameters.ensemble.dynamics(), known.cumsum(axis=0) > 0
@@ -29,14 +39,19 @@ def past_process(parameters: Parameters, known: Booleans) -> Past:
     return Past(dynamics, parameters.calibration.covariance, ~known & (begun | (rows > 0)[:, None]))
 
 
-def fill(parameters: Parameters, values: Floats) -> Filled:
-    """Each gap's mean, given every known cell of the (T, k) values before and after it."""
+def fill(parameters: Parameters, values: Floats, rows: int = 0) -> Filled:
+    """Each gap's mean, given every known cell of the (T, k) values before and after it.
+
+    With `rows`, that is done for so many of the last, and earlier gaps are interpolated.
+    """
     known = ~np.isnan(values)
     (starts, stops), values = robust.spans(known), robust.interpolated(values)
     gaps = ~known & (np.arange(len(values))[:, None] >= starts)
+    gaps[:-rows] = False
     if not gaps.any():
         return Filled(values, starts, stops, np.zeros_like(values), None)
     past = past_process(parameters, known)
+    past.unknown[:-rows] = False
     for _ in range(2):  # the first guess may be clipped where the answer is not
         shocks = _winsorized(parameters.ensemble.shocks(values, starts, stops), past)
         filling = past.fill(shocks[..., None])

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -225,7 +226,8 @@ class ForecasterFit:
             state, steps = self._prepared(steps, x_future)
             ahead = state.ahead(steps, given)
             surprise = None if given is None else ahead.surprise
-            return make_interval(state.frame(ahead.centre), ahead, level, surprise, state.estimates)
+            estimates = partial(getattr, state, "estimates")  # only a plot asks for them
+            return make_interval(state.frame(ahead.centre), ahead, level, surprise, estimates)
 
     def sample(
         self,

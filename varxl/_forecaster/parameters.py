@@ -29,3 +29,4 @@ class Parameters:
     watched: int  # of the first series, whose level shifts and stops are read from the data
     intermittent: IntermittentDemand | None
     sums: Sums | None
+    filled_rows: int  # see `rows_to_fill`

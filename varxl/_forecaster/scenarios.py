@@ -33,6 +33,11 @@ def make_scenario(given: Mapping[FittedBlock, Floats]) -> Scenario:
         # The next finer block of y stands for all that lie below it.
         finer = [source for source in block.sources if source in given]
         if finer and np.isfinite(cells[block]).any():
+            if len(finer) > 1 and finer[-1].sources == finer[-2].sources:
+                raise ValueError(
+                    "the finer series are so many that they were fitted in groups, and a scenario "
+                    "for a coarser series cannot move them; give values of the finer ones instead"
+                )
             aggregates[finer[-1]] = _as_aggregates(block, finer[-1], cells)
     return Scenario(cells, aggregates)
 

@@ -8,7 +8,7 @@ from varxl._data.dataset import Dataset
 from varxl._data.holidays import Holidays
 from varxl._data.panel import UnbalancedPanel
 from varxl._driver.rolling import FitLog
-from varxl._forecaster.block import FittedBlock
+from varxl._forecaster.block import FittedBlock, sources_among
 from varxl._forecaster.hierarchy import Hierarchy
 from varxl._forecaster.parameters import Parameters
 from varxl._forecaster.stages.calibration import Calibration, LevelEffect
@@ -64,10 +64,11 @@ class SavedForecaster:
         )
 
     def state(self) -> FittedTable:
-        """The state that was kept. A block of y draws on all those before it."""
+        """The state that was kept."""
         blocks: tuple[FittedBlock, ...] = ()
         for (data, parameters), targets in zip(self.blocks, self.targets, strict=True):
-            blocks += (FittedBlock(data, parameters, blocks if targets else ()),)
+            sources = sources_among(blocks, self.targets, data) if targets else ()
+            blocks += (FittedBlock(data, parameters, sources),)
         return FittedTable(
             self.table, blocks, self.targets, self.penalties, self.converged, self.hierarchy
         )

@@ -17,6 +17,7 @@ from varxl._forecaster.table import FittedTable
 _WIDTH = 100
 _MOST_STRETCHES = 6
 _MOST_X = 8  # that get a line each
+_MOST_BLOCKS = 6
 _MOST_DATES = 4
 _MOST_SUMS = 12
 _NOTABLE_CHANCE = 0.05
@@ -51,7 +52,9 @@ def summarize(model: object, state: FittedTable) -> str:
 def overview(state: FittedTable) -> list[str]:
     """A few lines about each block as a whole."""
     lines = []
-    for block, targets in zip(state.blocks, state.targets, strict=True):
+    if len(state.blocks) > _MOST_BLOCKS:
+        lines.append(f"the series were fitted in {len(state.blocks)} groups; these are the last")
+    for block, targets in list(zip(state.blocks, state.targets, strict=True))[-_MOST_BLOCKS:]:
         data, parameters, ensemble = block.data, block.parameters, block.parameters.ensemble
         k, dates = len(data.y_names), data.calendar.labels
         helpers = f" and {k - targets} of x" * (k > targets) if targets else " of x, known ahead"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from varxl._data.dataset import Dataset, Table
 from varxl._data.panel import UnbalancedPanel, cut
 from varxl._data.periods import is_finer
 from varxl._forecaster.block import FittedBlock, Scenario
+from varxl._forecaster.common_shocks import Loadings, common_loadings, common_normals, shock_means
 from varxl._forecaster.components import components
 from varxl._forecaster.hierarchy import Hierarchy
 from varxl._forecaster.outcomes import (
@@ -54,6 +55,7 @@ class TableDistribution(JointSpread):
     pieces: tuple[_Piece, ...]
     given: Floats  # (steps, k): NaN where free
     scenario: Scenario
+    common: Callable[[], list[Loadings]]  # for each block of y that is in groups
 
     @property
     def centre(self) -> Floats:
@@ -87,19 +89,29 @@ class TableDistribution(JointSpread):
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
         errors: dict[FittedBlock, Floats] = {}
+        steps, shared = max(len(each.distribution.given) for each in self.pieces), {}
+        for loadings in self.common():
+            factors = rng.standard_normal((steps, next(iter(loadings.values())).shape[1], n_draws))
+            shared |= {block: (own, factors) for block, own in loadings.items()}
 
         def paths(distribution: BlockDistribution) -> Floats:
             block, modelled = distribution.block, distribution.marginals.modelled
-            scores = modelled.scores(n_draws, rng)
-            if errors:  # a coarser series errs with the finer ones that it is an aggregate of
-                shared = block.x_errors(
+            shocks = None
+            if block in shared:
+                shocks = common_normals(
+                    shared[block][0], shared[block][1][: len(modelled.centre)], rng
+                )
+            scores = modelled.scores(n_draws, rng, shocks)
+            # A coarser series errs with the finer ones that it is an aggregate of.
+            if errors.keys() & set(block.sources):
+                finer = block.x_errors(
                     len(modelled.centre),
                     self.scenario,
                     lambda each: each.drawn(len(block.data), n_draws, rng, errors.get(each.block)),
                 )
                 size = _DEVIATION * np.maximum(distribution.marginals.free.size, 1e-300)
                 own = np.sqrt((1 - distribution.from_x**2).clip(0))
-                scores = own * scores + shared.transpose(2, 0, 1) / size
+                scores = own * scores + finer.transpose(2, 0, 1) / size
             errors[block] = _DEVIATION * modelled.size * scores
             return distribution.draw(scores, rng)
 
@@ -139,6 +151,9 @@ class FittedTable:
         places = [place._replace(rows=place.rows[-steps:]) for place in self.places(steps)]
         cells = {place.block: self._given(place, values) for place in places}
         scenario = make_scenario(cells)
+        for loadings in self.common if given is not None else ():
+            means = shock_means(scenario, loadings)
+            scenario = replace(scenario, shock_means={**scenario.shock_means, **means})
         pieces = [
             _Piece(
                 block_distribution(block, 1, scenario, cells[block]),
@@ -147,10 +162,19 @@ class FittedTable:
             )
             for block, columns, rows in places
         ]
-        found = TableDistribution(tuple(pieces), values, scenario)
+        found = TableDistribution(tuple(pieces), values, scenario, partial(getattr, self, "common"))
         if given is None:
             self.__dict__["_latest"] = {steps: found}
         return found
+
+    @cached_property
+    def common(self) -> list[Loadings]:
+        """What the groups of each block of y share. Groups of one block have the same sources."""
+        by_sources: dict[int, list[FittedBlock]] = {}
+        for block, count in zip(self.blocks, self.targets, strict=True):
+            if count:
+                by_sources.setdefault(len(block.sources), []).append(block)
+        return [common_loadings(groups) for groups in by_sources.values() if len(groups) > 1]
 
     @cached_property
     def _latest(self) -> dict[int, TableDistribution]:
@@ -160,7 +184,9 @@ class FittedTable:
     def with_all_rows(self, if_gaps: bool = False) -> "FittedTable":
         """The same parameters on any old rows that were left out; or only if those have gaps."""
         table, y = self.table, self.blocks[-1].data
-        if any(self.targets[:-1]) or is_finer(table.calendar, y.calendar):
+        if any(self.targets[: len(self.blocks[-1].sources)]) or is_finer(
+            table.calendar, y.calendar
+        ):
             return self
         old = ~np.isnan(table.values[: len(table) - len(y)])
         if not (old.cumsum(axis=0).astype(bool) & ~(old & if_gaps)).any():
@@ -235,7 +261,9 @@ class FittedTable:
 
     def knows_ahead(self, table: UnbalancedPanel) -> bool:
         """Whether this has the effects of all that runs later than y in a longer table."""
-        return [block.data.names for block in plan(table)[0]] == [p.data.names for p in self.blocks]
+        wanted = {name for data, count in plan(table)[0] if not count for name in data.names}
+        pairs = zip(self.blocks, self.targets, strict=True)
+        return wanted == {name for block, count in pairs if not count for name in block.data.names}
 
     def places(self, extra: int) -> Iterator[_Place]:
         """Those of the blocks that hold y, over the table's rows and `extra` more."""

@@ -14,8 +14,10 @@ from varxl._data.panel import UnbalancedPanel
 from varxl._data.periods import is_finer
 from varxl._driver.blas import blas_threads
 from varxl._driver.rolling import FitLog
-from varxl._driver.threads import map_blocks, progress
-from varxl._forecaster.block import FittedBlock, Scenario, regressors
+from varxl._driver.threads import map_anywhere, map_blocks, progress
+from varxl._forecaster.block import FittedBlock, Scenario, regressors, sources_among
+from varxl._forecaster.filling import rows_to_fill
+from varxl._forecaster.groups import in_groups
 from varxl._forecaster.hierarchy import stated_signs
 from varxl._forecaster.parameters import Parameters
 from varxl._forecaster.partition import Block, plan, recent_rows
@@ -53,19 +55,42 @@ def fit_table(settings: Settings, table: UnbalancedPanel, log: FitLog) -> Fitted
     finest = next(block.data.calendar for block in blocks if block.targets)
     if not settings.periods:  # seasons that are counted in rows need all of them
         blocks = recent_rows(blocks)
+    grouped = [in_groups(block, settings) for block in blocks]
+    log.notes += [note for _, notes in grouped for note in notes]
+    targets = tuple(group.targets for groups, _ in grouped for group in groups)
     fitted: tuple[FittedBlock, ...] = ()
-    with blas_threads(1), progress(_STAGES_SHOWN * len(blocks), "forecasting") as advance:
-        for block in blocks:
-            own, sources = settings, fitted if block.targets else ()
-            if not _is_alike(block.data.calendar, finest):  # a user counts in the rows of y
+    with blas_threads(1), progress(_STAGES_SHOWN * len(targets), "forecasting") as advance:
+        for groups, _ in grouped:
+            own, data = settings, groups[0].data
+            if not _is_alike(data.calendar, finest):  # a user counts in the rows of y
                 own = replace(settings, lags=None, periods=None)
-            x = regressors(sources, block.data, len(block.data), Scenario())[0]
-            parameters = fit_parameters(block, x, holidays, own, log, advance)
-            fitted += (FittedBlock(block.data, parameters, sources),)
-    names, targets = tuple(g.name for g in settings.grids), tuple(each.targets for each in blocks)
+            sources = sources_among(fitted, targets, data) if groups[0].targets else ()
+            x = regressors(sources, data, len(data), Scenario())[0]
+            if len(groups) == 1:
+                found = [fit_parameters(groups[0], x, holidays, own, log, advance)]
+            else:
+                work = partial(_fit_group, x, holidays, replace(own, threads=1))
+                results = map_anywhere(work, groups, own.threads, partial(advance, _STAGES_SHOWN))
+                found = [parameters for parameters, _ in results]
+                for _, each in results:
+                    log.absorb(each)
+            fitted += tuple(
+                FittedBlock(group.data, parameters, sources)
+                for group, parameters in zip(groups, found, strict=True)
+            )
+    names = tuple(grid.name for grid in settings.grids)
     state = FittedTable(table, fitted, targets, names, not log.failed, settings.hierarchy)
     log.notes += state.extrapolation_warnings(len(table.x or ()))
     return state
+
+
+def _fit_group(
+    x: Regressors, holidays: Holidays | None, settings: Settings, group: Block
+) -> tuple[Parameters, FitLog]:
+    """On any thread or in any process."""
+    log, x = FitLog(), replace(x, y_names=group.data.y_names)
+    with blas_threads(1):
+        return fit_parameters(group, x, holidays, settings, log, lambda: None), log
 
 
 def fit_parameters(
@@ -107,7 +132,8 @@ def fit_parameters(
     intermittent = fit_intermittent(own, adjusted, validated.paths, transform.step, scales, log)
     advance()
     stages = running, closures, transform, regression, ensemble, calibration
-    return Parameters(scales, holidays, *stages, block.targets, intermittent, sums)
+    filled_rows = rows_to_fill(y, scales.lags)
+    return Parameters(scales, holidays, *stages, block.targets, intermittent, sums, filled_rows)
 
 
 def _identities(

@@ -55,12 +55,13 @@ def _completed(scaled: Floats, known: Booleans, weights: Floats, share: float) -
     effort = (np.count_nonzero(~known[partial], axis=1) ** 2 + 2000.0).sum()
     for _ in range(_EM_STEPS if 0 < effort < _MOST_EFFORT else 0):
         precision = np.linalg.inv(_unit(sample) + share / 2 * np.eye(len(sample)))
-        filled, spread, pull = scaled.copy(), np.zeros_like(sample), scaled @ precision
+        filled, spread, pull = scaled.copy(), np.zeros(sample.shape), scaled @ precision
         for row in partial:
             gaps = np.flatnonzero(~known[row])
-            covariance = np.linalg.inv(precision[np.ix_(gaps, gaps)])
+            cells = gaps[:, None] * len(sample) + gaps
+            covariance = np.linalg.inv(precision.take(cells))
             filled[row, gaps] = -covariance @ pull[row, gaps]
-            spread[np.ix_(gaps, gaps)] += weights[row] * covariance
+            spread.reshape(-1)[cells] += weights[row] * covariance
         sample = filled.T @ filled + spread
     return _unit(sample)
 

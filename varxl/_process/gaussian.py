@@ -140,7 +140,7 @@ class Future:
     """The errors of a forecast: a linear map of steps · k + u independent standard normals.
 
     `fixed` has orthonormal columns: the directions among those that given cells have pinned down.
-    It has further rows for the noise of any `Aggregates`.
+    It has further rows for the noise of any `Aggregates`. `normals` are the values along those.
     """
 
     dynamics: Dynamics
@@ -148,6 +148,7 @@ class Future:
     steps: int
     edge: RaggedEdge | None = None
     fixed: Floats | None = None
+    normals: Floats | None = None
 
     @cached_property
     def shock_variance(self) -> Floats:
@@ -203,17 +204,26 @@ class Future:
             raise Contradiction(faulty)
         fixed, normals = right[kept].T, along / singular[kept]
         mean = self._errors(fixed @ normals[:, None])[..., 0]
-        rest = replace(self, fixed=fixed)
+        rest = replace(self, fixed=fixed, normals=normals)
         rest.__dict__.update(_responses=self._responses, _edge_responses=self._edge_responses)
         return rest, mean, float(normals @ normals)
 
-    def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
-        """Errors of shape (n_draws, steps, k), about their mean."""
+    def draw(self, n_draws: int, rng: np.random.Generator, shocks: Floats | None = None) -> Floats:
+        """Errors of shape (n_draws, steps, k), about their mean.
+
+        `shocks` are whitened ones of shape (steps, k, n_draws), if the caller has drawn those.
+        """
         size = self.steps * len(self.root) + self._edge_responses.shape[2]
         normals = rng.standard_normal((size if self.fixed is None else len(self.fixed), n_draws))
+        if shocks is not None:
+            normals[: self.steps * len(self.root)] = shocks.reshape(-1, n_draws)
         if self.fixed is not None:
             normals -= self.fixed @ (self.fixed.T @ normals)
         return self._errors(normals).transpose(2, 0, 1)
+
+    def response_to(self, shocks: Floats) -> Floats:
+        """The (steps, k) errors from whitened shocks of that shape."""
+        return self.dynamics.carry((shocks @ self.root.T)[..., None])[..., 0]
 
     @cached_property
     def _responses(self) -> Floats:

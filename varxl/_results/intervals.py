@@ -1,5 +1,6 @@
 """Forecasts with their bounds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -26,7 +27,7 @@ class Interval:
     level: float
     _spread: Spread | None = field(default=None, repr=False)
     surprise: Surprise | None = None
-    _estimates: pd.DataFrame | None = field(default=None, repr=False)
+    _estimates: Callable[[], pd.DataFrame | None] | None = field(default=None, repr=False)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each date and series, with the columns forecast, lower and upper."""
@@ -46,9 +47,9 @@ def make_interval(
     spread: Spread,
     level: float,
     surprise: Surprise | None = None,
-    estimates: pd.DataFrame | None = None,
+    estimates: Callable[[], pd.DataFrame | None] | None = None,
 ) -> Interval:
-    """Put bounds around a forecast. `estimates` has the filled cells that it started from."""
+    """Put bounds around a forecast. `estimates` gives the filled cells that it started from."""
     lower, upper = (
         pd.DataFrame(bound, forecast.index, forecast.columns) for bound in spread.bounds(level)
     )
@@ -62,4 +63,4 @@ def spread_behind(interval: Interval) -> Spread | None:
 
 def estimates_behind(interval: Interval) -> pd.DataFrame | None:
     """The past rows that had empty cells: the estimates there, and NaN in the others."""
-    return interval._estimates
+    return None if interval._estimates is None else interval._estimates()

@@ -177,9 +177,11 @@ class PredictiveDistribution(JointSpread):
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
         return self.at(self.scores(n_draws, rng))
 
-    def scores(self, n_draws: int, rng: np.random.Generator) -> Floats:
+    def scores(
+        self, n_draws: int, rng: np.random.Generator, shocks: Floats | None = None
+    ) -> Floats:
         """Draws of the Gaussian copula, of shape (n_draws, steps, k)."""
-        return self.future.draw(n_draws, rng) * _inverse(np.sqrt(self.future.variance))
+        return self.future.draw(n_draws, rng, shocks) * _inverse(np.sqrt(self.future.variance))
 
     def at(self, scores: Floats) -> Floats:
         """The quantiles at (…, steps, k or 1) standard normal scores."""

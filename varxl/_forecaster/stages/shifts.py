@@ -111,7 +111,7 @@ def _suspects(values: Floats) -> Integers:
     contrasts, widening = _contrasts(values)
     enough = np.count_nonzero(~np.isnan(values), axis=0) > 2 * _WINDOW
     large = np.abs(contrasts / np.sqrt(widening)).max(axis=0) > _APART / 2 * usual
-    steady = robust.quantiles(np.abs(contrasts), 0.2)[0] < _WANDERS * usual
+    steady = robust.quantiles(np.abs(contrasts + 0 * values[_WINDOW:]), 0.2)[0] < _WANDERS * usual
     return np.flatnonzero(enough & large & steady & (usual > 1e-6))
 
 
