@@ -54,8 +54,13 @@ shocks: .venv/has-dev
 clean:
 	rm -rf .venv .venv-adelie build dist site *.egg-info varxl/_solvers/*.so
 
+# pip finds the editable install, and adds only what the extra needs.
+.venv/has-%: .venv/compiled
+	$(PIP) "varxl[$*]"
+	touch $@
+
 # An editable install compiles the extensions, so it is repeated when their sources change.
-.venv/has-%: pyproject.toml setup.py $(KERNELS)
+.venv/compiled: pyproject.toml setup.py $(KERNELS)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(PIP) --editable ".[$*]"
+	$(PIP) --editable .
 	touch $@

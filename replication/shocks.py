@@ -127,7 +127,7 @@ def monetary():
         svar = fit.identify(scheme)
         bands = svar.impulse_responses(48, level=0.9, shock="FEDFUNDS", normalize=size)
         seconds[name] = time.perf_counter() - start
-        varxl.plot.responses(bands, _SHOWN)[0].figure.savefig(f"{name}.png")
+        varxl.plot.responses(bands, series=_SHOWN)[0].figure.savefig(f"{name}.png")
     table = pd.DataFrame({"seconds": seconds}).assign(yardsticks=lambda t: t.seconds / yardstick())
     show(f"A monetary shock in {len(names)} series", table.map("{:.1f}".format))
 

@@ -22,6 +22,9 @@ TABLES = [
     b"geo,item,time,value\nAA,in,2000Q1,1\nAA,in,2000Q2,2\nBB,in,2000Q1,3\nBB,in,2000Q2,4",
     b"unit,geo\\time\t2000 \t2001 \t2002\nkg,AA\t1 p\t2\t: \nkg,BB\t4\t5\t6",
     b"Year;Q1;Q2;Q3;Q4;All\n2000;1,5;2;3;4;9\n2001;5;6;;;",
+    "Jahr;Monat;a;b\n2019;März;1,5 €;<1\n2019;Mai;2 €;3K\n2019;Juni;#DIV/0!;4\nSumme;;3,5;7".encode(),
+    b"# note\n# year week a\n2019 51 1.5\n2019 52 2.5\n2020 1 3",
+    b'id,Time (CET),shop,n\n1,"1.2.2022 00:00 - 01:00",AA,5\n2,"1.2.2022 01:00 - 02:00",AA,6',
 ]
 WORDS = b"""2000 2001-02 1959Q1 192612 1/2/03 2021-03-01T00:00-05:00 0000-00-00 9999 1e999 -99.99
 nan Jan Q1 M13 date year period value ds unique_id transform missing id flag " , ; : \xff""".split()
@@ -79,7 +82,10 @@ def fuzz(seconds, files):
         path.write_bytes((spoiled_archive if is_archive else spoiled)(content, rng))
         faulthandler.dump_traceback_later(30, exit=True)  # a hang
         try:
-            read(path)
+            aggregates = read is varxl.read_table and rng.random() < 0.15
+            read(
+                path, **{"aggregate": "sum", "frequency": rng.choice("hDWMY")} if aggregates else {}
+            )
         except Exception as error:
             # Our messages replace the error that they come from, which is kept as their context.
             cause = error.__context__ if read is varxl.read_table and error.__context__ else error

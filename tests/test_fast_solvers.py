@@ -9,7 +9,7 @@ import pytest
 import varxl
 from varxl import VARXL, solvers
 from varxl._penalties.grouping import structure_of
-from varxl._solvers.inverse import Inverse
+from varxl._solvers import chord, splitting_method
 from varxl._solvers.scaled_ridge import ScaledRidge
 from varxl._solvers.scales import _merged
 from varxl._solvers.shape import Shape
@@ -48,13 +48,13 @@ def newton_wherever_predictors_outnumber_rows(monkeypatch):
 @pytest.fixture
 def splittings(monkeypatch):
     """The sizes of the working sets that were left to the splitting."""
-    sizes, run = [], SplittingMethod.__call__
+    sizes = []
 
-    def counted(self, task):
-        sizes.append(task.coef[task.columns].size)
-        return run(self, task)
+    def counting(tree):
+        method = SplittingMethod(tree)
+        return lambda task: (sizes.append(task.coef[task.columns].size), method(task))[1]
 
-    monkeypatch.setattr(SplittingMethod, "__call__", counted)
+    monkeypatch.setattr("varxl._penalties.solvers.SplittingMethod", counting)
     return sizes
 
 
@@ -105,27 +105,43 @@ def test_what_is_carried_between_origins_changes_no_forecast(name, k, m):
     np.testing.assert_allclose(test.forecasts.iloc[[-1]], alone, atol=2e-4)
 
 
-def test_the_inverse_follows_rows_columns_and_the_metric():
-    rng = np.random.default_rng(0)
-    design, metric = rng.standard_normal((60, 40)), rng.uniform(1, 2, 40)
+def test_the_inverse_is_updated_and_not_made_again(monkeypatch):
+    made, make = [], splitting_method.ridge_step
+    monkeypatch.setattr(
+        splitting_method, "ridge_step", lambda *given: made.append(0) or make(*given)
+    )
+    y, x = awkward("plain", 90, 6, 8)
+    test = varxl.backtest(VARXL(2, lam=6), y, x, t1=20, t2=30)
+    assert len(made) < 10
+    assert test.iterations < 25 * len(test.forecasts)  # a wrong inverse would take far more
 
-    def direct(rows, columns, metric):
-        return np.linalg.inv(design[:rows, columns].T @ design[:rows, columns] + np.diag(metric))
 
-    columns = np.arange(30)
-    inverse = Inverse(direct(20, columns, metric[:30]), columns, metric[:30])
-    for rows in range(22, 60, 2):
-        columns = np.setxor1d(columns, rng.choice(40, 4, replace=False))
-        metric[rng.choice(40, 3)] *= rng.choice([0.2, 1.05, 5], 3)
-        gram, new = design[:rows].T @ design[:rows], design[rows - 2 : rows]
-        assert inverse.follow(new, gram, columns, metric[columns], np.arange(40), 1.1)
-        assert sorted(inverse.columns) == sorted(columns)
-        np.testing.assert_allclose(inverse.metric, metric[inverse.columns], rtol=0.11)
-        held, root = np.empty((len(columns), len(columns))), np.sqrt(inverse.metric)
-        inverse.write_scaled(held)
-        expected = direct(rows, inverse.columns, inverse.metric) * np.outer(root, root)
-        np.testing.assert_allclose(held, expected, atol=1e-10)
-    assert not inverse.follow(new[:0], gram, columns, 9 * metric[columns], np.arange(40), 1.1)
+@pytest.mark.parametrize("name", ["lag", "own_other"])
+@pytest.mark.parametrize("kind", ["walks", "plain", "collinear", "constant", "scales"])
+def test_the_chord_method_bounds_the_distance_to_a_far_tighter_fit(name, kind, monkeypatch):
+    monkeypatch.setattr("varxl._solvers.scales._FEWEST_ENTRIES", 0)
+    monkeypatch.setattr(chord, "_FEWEST_ENTRIES", 0)
+    monkeypatch.setattr(chord, "_SPARE_ROWS", 8)
+    reports, solve = [], chord._Chord.solve
+    monkeypatch.setattr(
+        chord._Chord, "solve", lambda *given: reports.append(solve(*given)) or reports[-1]
+    )
+    y = awkward(kind, 70, 18, 0)[0]
+    model = VARXL(5, penalty=name, standardize=False)
+    model = replace(model, lam=0.05 * model.lambda_max(y))
+    test = varxl.backtest(model, y, t1=40, t2=50, keep_coef=True)
+    assert sum(map(bool, reports)) >= 15
+    grouping = varxl.get_penalty(name).grouping(varxl.Layout(range(18), (), 5, 0))
+    for origin in (53, 60, 69):
+        z, targets = (
+            each - each.mean(axis=0) for each in oracle.regression(y[:origin], None, 5, 0)
+        )
+        tight = replace(model, tol=1e-11).fit(y[:origin]).coef.to_numpy()
+        ours, best = (
+            ((targets - z @ b.T) ** 2).sum() + 2 * model.lam * grouping.norm(b)
+            for b in (test.coef[origin - 50], tight)
+        )
+        assert -1e-10 <= (ours - best) / (targets**2).sum() <= test.gap <= 1e-6
 
 
 @pytest.mark.parametrize("factor", [1e-25, 1e-10, 1e8, 1e25])

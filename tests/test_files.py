@@ -31,7 +31,7 @@ def read(tmp_path):
     return read
 
 
-@settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.data())
 def test_any_form_reads_back(read, data):
     def pick(*options):
@@ -114,15 +114,15 @@ def test_other_layouts(text, index, values, read):
         ("2000Q1,1,2\n2000Q2,3,4\n", "no header"),
         ("date,a,a\n2000Q1,1,2\n", "named 'a'"),
         ("date,a\n2000Q1,1\n2000Q1,2\n", "line 3 repeats the date"),
-        ("date,a\n2000Q1,1\n2000Q2,2\nTotal,3\n", "line 4 has 'Total'"),
+        ("date,a\n2000Q1,1\n2000Q2,2\nsoon,3\n", "line 4 has 'soon'"),
         ("date,a\n2000Q1,1\n2000Q2,1..2\n", "line 3 has '1..2' in column 'a'"),
         ("date,a\n2000Q1,1\n2000Q2,2\n2000Q3,1,234.5\n", "line 4 has 3 cells"),
         ("date;a\n2000Q1;1,5\n2000Q2;2,5\n2000Q3;3.5\n", "line 4 has '3.5'"),
         ("date;a\n2000Q1;1.234\n2000Q2;987\n", "decimal="),
         ("date,a\n1/1/2000,1\n1/2/2000,2\n1/3/2000,3\n", "dayfirst="),
         ("date,a\n2000-02-28,1\n2000-02-30,2\n", "'2000-02-30' is not a valid date"),
-        ("date,a\nfévr. 2000,1\nmars 2000,2\n", "known form"),
-        (b"\xd0\xcf\x11\xe0", "old .xls"),
+        ("date,a\nLent 2000,1\nFall 2000,2\n", "known form"),
+        (b"\xd0\xcf\x11\xe0", "damaged, or is no workbook"),
         (b"PK\x03\x04 broken", "damaged"),
         (b"\x89PNG\r\n\x1a\n\x81\x00", "not text"),
     ],

@@ -4,13 +4,12 @@ import subprocess
 import sys
 import tomllib
 import warnings
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import varxl
-from varxl._cli.main import COMMANDS
+from varxl._cli.commands import cli
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -24,18 +23,13 @@ def test_an_unbuilt_clone_says_what_to_do(tmp_path):
     assert re.search("ImportError: .* not compiled.* --editable", run.stderr)
 
 
-def test_help_imports_no_numerical_library():
-    command = [sys.executable, "-X", "importtime", "-m", "varxl", "--help"]
+@pytest.mark.parametrize("name", ["", *cli.commands])
+def test_help_imports_no_numerical_library(name):
+    command = [sys.executable, "-X", "importtime", "-m", "varxl", *name.split(), "--help"]
     run = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert all(name in run.stdout for name in COMMANDS)
+    assert f"Usage: varxl {name}" in run.stdout
     assert "click" in run.stderr
     assert not re.search("numpy|pandas|scipy", run.stderr)
-
-
-@pytest.mark.parametrize("name", COMMANDS)
-def test_help_lists_each_command_by_its_own_first_line(name):
-    module, line = COMMANDS[name]
-    assert getattr(import_module(f"varxl._cli.{module}"), name).help.splitlines()[0] == line
 
 
 def test_every_public_name_is_handed_out():

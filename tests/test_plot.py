@@ -115,3 +115,28 @@ def test_the_fan_has_a_legend(y, series):
     legend = axes[0].get_legend() or axes[0].figure.legends[0]
     bands = [f"{level}% interval" for level in (90, 70, 50)]
     assert [text.get_text() for text in legend.get_texts()] == ["history", "forecast", *bands]
+
+
+@pytest.mark.filterwarnings("error::UserWarning:matplotlib")
+def test_long_names_stay_on_the_figure_and_apart():
+    text = "Consumer Price Index for All Urban Consumers: {} in U.S. City Average, Index 1982=100"
+    names = [text.format(kind) for kind in ("Food", "Energy", "Shelter", "Apparel")]
+    y = varxl.simulate.generate(0.4 * np.eye(4), 80, seed=0).y.set_axis(names, axis=1).cumsum()
+    fit, whole = varxl.VARXL(1, lam=1).fit(y), varxl.Forecaster().fit(y)
+    drawn = [
+        varxl.plot.forecast(whole),
+        varxl.plot.components(whole),
+        varxl.plot.responses(fit.impulse_responses(), names[:3]),
+        varxl.plot.historical_decomposition(fit.historical_decomposition()),
+        varxl.plot.diagnostics(fit.diagnostics()),
+        varxl.plot.coefficients(fit),
+        varxl.plot.granger(varxl.granger(y, p=1)),
+        varxl.plot.connectedness(fit.connectedness()),
+    ]
+    for panels in map(np.ravel, drawn):
+        (figure := panels[0].figure).draw_without_rendering()
+        assert figure.get_tightbbox().width <= figure.get_figwidth() + 0.01
+        assert min(panel.bbox.width for panel in panels) > 1.5 * figure.dpi
+        titles = [panel.title.get_window_extent() for panel in panels if panel.get_title()]
+        assert all(box.count_overlaps(titles) == 1 for box in titles)
+    assert drawn[-1].get_yticklabels()[1].get_text() == "… Energy …"

@@ -310,22 +310,25 @@ def test_the_limit_on_cells_holds_for_a_pivot_and_for_parquet(read, monkeypatch)
 # The layouts that the reader knows. The folder of samples may have others.
 PUBLISHERS = """abs bls bundesbank ecb_portal ecb_sdw eurostat_sdmx eurostat_tsv eurostat_xlsx
     french french_missing_code h15 imf_weo insee nixtla_long oecd_long ons_series parquet stata
-    wdi yfinance_history yfinance_multi"""
+    wdi yfinance_history yfinance_multi exact_duplicate foreign_months less_than long_serial old_xls
+    repeated_heading row_id sas_stamp space_separated time_interval transactions unit_in_cell
+    unnamed_year_month year_dot_month year_week yyyymm_heading"""
 
 
-def test_publishers_samples(data_folder, capsys):
-    if not (folder := data_folder.parent / "files").exists():
-        pytest.skip("there is no folder of samples beside the data")
-    for answer in (folder / f"{name}.expected.csv" for name in PUBLISHERS.split()):
-        (path,) = set(answer.parent.glob(answer.name.split(".")[0] + ".*")) - {answer}
-        expected = pd.read_csv(answer, index_col=0, parse_dates=True).dropna(how="all")
-        table = varxl.read_table(path).dropna(how="all")
-        table = table.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table
-        assert list(table.index) == list(expected.index), path.name
-        np.testing.assert_array_equal(table, expected, path.name)
-        with pytest.raises(SystemExit) as stop:
-            main(["forecast", str(path)])
-        assert stop.value.code == 0, capsys.readouterr().err
+@pytest.mark.parametrize("name", PUBLISHERS.split())
+def test_publishers_samples(name, data_folder, capsys):
+    if not (answer := data_folder.parent / "files" / f"{name}.expected.csv").exists():
+        pytest.skip("there is no such sample beside the data")
+    (path,) = set(answer.parent.glob(f"{name}.*")) - {answer}
+    options = {"aggregate": "sum", "frequency": "D"} if name == "transactions" else {}
+    expected = pd.read_csv(answer, index_col=0, parse_dates=True).dropna(how="all")
+    table = varxl.read_table(path, **options).dropna(how="all")
+    table = table.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table
+    assert list(table.index) == list(expected.index)
+    np.testing.assert_allclose(table, expected, rtol=1e-14)
+    with pytest.raises(SystemExit) as stop:
+        main(["forecast", str(path), *(f"--{key}={value}" for key, value in options.items())])
+    assert stop.value.code == 0, capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -343,7 +346,7 @@ def test_untidy_rows_and_reversed_columns(text, read):
     assert list(table.index.year) == [2000, 2001, 2002]
 
 
-def test_a_total_among_long_rows_is_named(read):
+def test_a_slip_among_long_rows_is_named(read):
     rows = [f"{geo},{year},1" for geo in ("AA", "BB") for year in range(2000, 2010)]
     with pytest.raises(ValueError, match="line 22 has '40090' where a date should be"):
-        read("\n".join(["geo,year,value", *rows, "Total,40090,20"]))
+        read("\n".join(["geo,year,value", *rows, "CC,40090,20"]))

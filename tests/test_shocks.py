@@ -88,9 +88,9 @@ def test_bands_cover_under_each_scheme(scheme):
 def test_bands_of_a_large_model_cover_and_stay_narrow():
     inside = []
     for seed in range(4):
-        y, lags = designs.persistent(seed, k=20, rows=200)
+        y, lags = designs.persistent(seed)
         bands = (
-            VARXL(8, penalty="basic", lam=12).fit(y).impulse_responses(36, level=0.9, n_draws=60)
+            VARXL(8, penalty="basic", lam=18).fit(y).impulse_responses(36, level=0.9, n_draws=60)
         )
         truth = designs.responses(lags, 36)
         inside.append(((bands.lower <= truth) & (truth <= bands.upper)).to_numpy()[1:])

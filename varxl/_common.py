@@ -119,7 +119,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
-        package = module.partition(".")[0]
+        package = module.partition(".")[0].replace("_", "-")
         raise ImportError(
             f"this needs {package}, from varxl's '{extra}' extra. "
             f"Install it with: python -m pip install {package}"

@@ -4,6 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 
@@ -17,7 +18,9 @@ def write_files(files: Mapping[Path, bytes]) -> None:
                 continue
             target = path.resolve()
             staged[target] = draft = target.with_name(f".varxl-{uuid.uuid4().hex}")
-            with open(draft, "wb") as file:
+            # Nobody may read the draft who may not read the file that it replaces.
+            mode = 0o600 if target.exists() else 0o666
+            with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())

@@ -34,7 +34,7 @@ def memory_limit() -> int:
 def _container_limits() -> list[int]:
     folders = {Path()}
     for line in _read(_OWN_CGROUPS).splitlines():
-        group = Path(line.rpartition(":")[2].lstrip("/"))
+        group = Path(line.split(":", 2)[-1].lstrip("/"))
         folders |= {group, *group.parents}
     files = [_CGROUP_ROOT / folder / "memory.max" for folder in folders]
     files += [_CGROUP_ROOT / "memory" / folder / "memory.limit_in_bytes" for folder in folders]

@@ -1,16 +1,18 @@
 """Whole backtests, and their ratios to the peers in the same process."""
 
+from functools import partial
+
 import varxl
 
 from . import league, peers
-from .jobs import HIERARCHICAL, LAGS, PAPER, load, simulated, sizes, timed
+from .forecaster import with_late_starts
+from .jobs import HIERARCHICAL, LAGS, PAPER, fred_md_levels, load, ratio, simulated, sizes, timed
 
 JOBS = sizes(["simulated", "medium", "large"])
 
 
 def ratio_to_yardstick(job, call):
-    (ours, _), (theirs, _) = timed(call), timed(lambda: peers.yardstick(job))
-    return ours / theirs
+    return ratio(call, lambda: peers.yardstick(job))
 
 
 class Backtests:
@@ -66,30 +68,43 @@ def compare_twelve(job):
 
 
 def long_auto():
-    """Seconds for AutoVARXL on 20 monthly series of 65 years."""
-    table = league.panels()["us_monthly"].table.iloc[:, :20]
-    return timed(lambda: varxl.AutoVARXL(13).fit(table))[0]
+    """AutoVARXL on 20 monthly series of 65 years."""
+    return partial(varxl.AutoVARXL(13).fit, league.panels()["us_monthly"].table.iloc[:, :20])
 
 
 def all_pairs():
-    """Seconds for Granger tests among 100 series of 500 rows."""
-    y = simulated(500, 100).y
-    return timed(lambda: varxl.granger(y, p=LAGS))[0]
+    """Granger tests among 100 series of 500 rows."""
+    return partial(varxl.granger, simulated(500, 100).y, p=LAGS)
 
 
-IN_YARDSTICKS = {"granger, 100 series": all_pairs, "AutoVARXL(13), long": long_auto}
+def in_levels():
+    """A tuned fit to 116 series in levels."""
+    return partial(varxl.VARXL(13, shrink_to="random_walk").fit, fred_md_levels())
+
+
+def wide_table(k):
+    return partial(varxl.Forecaster().forecast_interval, with_late_starts(k), steps=12)
+
+
+# Each makes its data, and returns the call to time.
+IN_YARDSTICKS = {
+    "granger, 100 series": all_pairs,
+    "AutoVARXL(13), long": long_auto,
+    "116 series in levels": in_levels,
+    "Forecaster, 900 series": partial(wide_table, 900),
+    "Forecaster, 9,000 series": partial(wide_table, 9000),
+}
 
 
 class OtherJobs:
     params, param_names, unit = (sizes(list(IN_YARDSTICKS)),), ("job",), "medium yardsticks"
+    timeout = 900
 
     def setup(self, job):
-        self.medium = load("medium")
-        if IN_YARDSTICKS[job] is long_auto:
-            league.folder()  # asv skips only from here
+        self.medium, self.call = load("medium"), IN_YARDSTICKS[job]()
 
     def track_ratio(self, job):
-        return IN_YARDSTICKS[job]() / timed(lambda: peers.yardstick(self.medium))[0]
+        return ratio_to_yardstick(self.medium, self.call)
 
 
 class Adelie:
@@ -114,6 +129,5 @@ class Threads:
     setup = Backtests.setup
 
     def track_speedup_on_two(self, job, model):
-        one, _ = timed(lambda: self.job.backtest(self.model))
-        two, _ = timed(lambda: self.job.backtest(self.job.model(model, n_jobs=2)))
-        return one / two
+        both = self.job.model(model, n_jobs=2)
+        return ratio(partial(self.job.backtest, self.model), partial(self.job.backtest, both))

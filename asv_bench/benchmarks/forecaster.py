@@ -36,6 +36,13 @@ def table_of(rows, k):
     return pd.DataFrame(values, pd.period_range("1700-01", periods=rows, freq=freq))
 
 
+def with_late_starts(k):
+    """300 monthly rows, of whose series 60% start late, with 1% of holes."""
+    table, rng = table_of(300, k), np.random.default_rng(0)
+    starts = rng.integers(0, 250, k) * (rng.random(k) < 0.6)
+    return table.mask((np.arange(300)[:, None] < starts) | (rng.random(table.shape) < 0.01))
+
+
 class League:
     params, param_names, timeout = [sizes(["us_quarterly", "all"])], ("panels",), 1200
 

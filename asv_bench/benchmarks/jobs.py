@@ -104,6 +104,29 @@ def timed(call, budget=4.0):
     return min(times), result
 
 
+class Ratios(list):
+    """Of some runs."""
+
+    def __str__(self):
+        return f"{np.median(self):.3g} ({min(self):.3g} to {max(self):.3g})"
+
+
+def interleaved(calls, peer, rounds=5):
+    """For each named call, its times over the mean of the peer's runs before and after each round."""
+    ratios, before = {name: Ratios() for name in calls}, timed(peer, 0.5)[0]
+    for _ in sizes(range(rounds)):
+        seconds = {name: timed(call, 0.5)[0] for name, call in calls.items()}
+        after = timed(peer, 0.5)[0]
+        for name, own in seconds.items():
+            ratios[name].append(2 * own / (before + after))
+        before = after
+    return ratios
+
+
+def ratio(call, peer, rounds=3):
+    return float(np.median(interleaved({"": call}, peer, rounds)[""]))
+
+
 def peak_of(*arguments):
     """The peak megabytes of a Python process."""
     return float(subprocess.check_output([sys.executable, "-c", _MEASURED, *arguments]))

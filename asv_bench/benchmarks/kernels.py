@@ -1,15 +1,11 @@
 """Single solves, and the prox."""
 
-import time
-from unittest import mock
-
 import numpy as np
 
 import varxl
 from varxl import solvers
-from varxl._solvers import splitting
 
-from .jobs import LAGS, simulated, sizes, timed
+from .jobs import LAGS, simulated, sizes
 
 SOLVERS = {
     "CoordinateDescent": "basic",
@@ -74,33 +70,3 @@ class Prox:
 
     def time_dual_norm(self, shape, penalty):
         self.grouping.dual_norm(self.values)
-
-
-def gigaflops():
-    """The rate of the splitting's kernel, and of a square dgemm.
-
-    Only the ridge step's products count as work, though the time is that of the whole kernel.
-    """
-    problem, grouping = problem_and_grouping("large", "lag")
-    split, calls, square = splitting.split, [], np.ones((1500, 1500))
-
-    def counted(matrix, factored, *arguments):
-        start = time.perf_counter()
-        iterations = split(matrix, factored, *arguments)
-        work = 2 * (1 + factored) * matrix.size * len(problem.cross) * iterations
-        calls.append((work, time.perf_counter() - start))
-        return iterations
-
-    lam, solver = grouping.dual_norm(problem.cross) / 10, solvers.Splitting(grouping)
-    with mock.patch.object(splitting, "split", counted):
-        timed(lambda: solver.solve(problem, lam, np.zeros_like(problem.cross), 1e-6, 10**5))
-    work, seconds = np.sum(calls, axis=0)
-    return work / seconds / 1e9, 2 * len(square) ** 3 / timed(lambda: square @ square)[0] / 1e9
-
-
-def track_share_of_dgemm():
-    kernel, peak = gigaflops()
-    return kernel / peak
-
-
-track_share_of_dgemm.unit = "ratio"

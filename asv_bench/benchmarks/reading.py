@@ -10,8 +10,7 @@ import pandas as pd
 
 import varxl
 
-from .forecaster import measured
-from .jobs import sizes, timed
+from .jobs import interleaved, measured, sizes, timed
 
 READERS = {"read_table": varxl.read_table, "read_csv": pd.read_csv}
 
@@ -38,7 +37,24 @@ class LongFile:
         READERS[reader](self.path)
 
 
+class BesideReadCsv:
+    unit = "ratio"
+
+    def setup(self):
+        self.job = LongFile()
+        self.job.setup(LongFile.params[0][-1], None)
+
+    def ratios(self):
+        ours, theirs = (partial(read, self.job.path) for read in READERS.values())
+        return interleaved({"": ours}, theirs)[""]
+
+    def track_ratio(self):
+        return float(np.median(self.ratios()))
+
+
 if __name__ == "__main__":
+    (beside := BesideReadCsv()).setup()
+    print(f"read_table over read_csv: {beside.ratios()}")
     idle = measured("-c", "import varxl")[1]
     for rows in LongFile.params[0]:
         for reader, read in READERS.items():

@@ -1,61 +1,54 @@
-"""Print the table of ratios: `python -m benchmarks.report [JOB ...]`."""
+"""Print ratios to the yardstick, with their ranges: `python -m benchmarks.report [JOB ...]`.
 
-import math
+The jobs are medium, large, simulated, threads and others.
+"""
+
 import os
 import sys
+from contextlib import suppress
 from functools import partial
 
 from . import peers
 from .backtests import IN_YARDSTICKS, compare_twelve
-from .jobs import HIERARCHICAL, PAPER, load, timed
-from .kernels import gigaflops
+from .jobs import HIERARCHICAL, PAPER, interleaved, load, timed
 
 
-def report(name):
-    job = load(name)
-    yardstick, msfe = timed(partial(peers.yardstick, job), budget=12)
-    print(f"\n{name}: the yardstick takes {yardstick:.2f} s, for an MSFE of {msfe:.4f}")
-    print(f"{'model':20}{'seconds':>9}{'ratio':>8}{'2 threads':>11}{'MSFE':>10}{'relative':>10}")
-    times = {}
+def backtests(name):
+    job, calls = load(name), {}
     for model in [*PAPER, *HIERARCHICAL, "sectors", "auto"]:
-        try:
-            times[model], test = timed(partial(job.backtest, job.model(model)), budget=8)
-        except NotImplementedError as reason:
-            print(f"{model:20}  skipped: {reason}")
-            continue
-        two, _ = timed(partial(job.backtest, job.model(model, n_jobs=2)), budget=6)
-        speed = f"{times[model]:9.2f}{times[model] / yardstick:8.3f}{times[model] / two:10.2f}x"
-        print(f"{model:20}{speed}{test.msfe:10.4f}{test.relative_msfe:10.4f}", flush=True)
-    six = math.fsum(times[model] for model in PAPER)
-    print(f"{'the six together':20}{six:9.2f}{six / yardstick:8.3f}")
-    if name == "large":
-        return
-    for label, measure in IN_YARDSTICKS.items():
-        try:
-            seconds = measure()
-        except NotImplementedError as reason:
-            print(f"{label:20}  skipped: {reason}")
-        else:
-            print(f"{label:20}{seconds:9.2f}{seconds / yardstick:8.3f}")
-    twelve, _ = timed(partial(compare_twelve, job))
-    print(f"{'compare, 12 models':20}{twelve:9.2f}{twelve / yardstick:8.3f}")
-    try:
-        seconds, msfe = peers.adelie_lag(job)
-    except NotImplementedError as reason:
-        print(f"{'adelie':20}  skipped: {reason}")
-    else:
-        print(
-            f"adelie's lag: {seconds:.1f} s, {seconds / times['lag']:.1f} × ours; MSFE {msfe:.4f}"
-        )
+        with suppress(NotImplementedError):  # the plugin may not be installed
+            calls[model] = partial(job.backtest, job.model(model))
+    if name != "large":
+        calls["compare, 12 models"] = partial(compare_twelve, job)
+        with suppress(NotImplementedError):
+            print(f"adelie: {peers.adelie_lag(job)[0] / timed(calls['lag'])[0]:.1f} times our lag")
+    return interleaved(calls, partial(peers.yardstick, job), 3 if name == "large" else 5)
+
+
+def threads():
+    """How many times faster the large job is on two."""
+    job, found = load("large"), {}
+    for model in PAPER:
+        one, two = (partial(job.backtest, job.model(model, n_jobs=n)) for n in (1, 2))
+        found |= interleaved({model: one}, two, 3)
+    return found
+
+
+def others():
+    found, yardstick = {}, partial(peers.yardstick, load("medium"))
+    for name, make in IN_YARDSTICKS.items():
+        with suppress(NotImplementedError):  # its data may not be there
+            found |= interleaved({name: make()}, yardstick, 3)
+    return found
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or (
-        ["medium", "large"] if "VARXL_DATA" in os.environ else ["simulated"]
-    ):
-        report(name)
-    print(
-        "\nThe splitting's kernel runs at {:.1f} GFLOP/s, and a square dgemm at {:.1f}".format(
-            *gigaflops()
-        )
+    usual = (
+        ["medium", "large", "threads", "others"] if "VARXL_DATA" in os.environ else ["simulated"]
     )
+    for name in sys.argv[1:] or usual:
+        print(f"\n{name}")
+        for label, ratios in {"threads": threads, "others": others}.get(
+            name, partial(backtests, name)
+        )().items():
+            print(f"{label:26}{ratios}", flush=True)

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import zipfile
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,10 @@ from varxl._archive.format2 import VERSION
 
 LARGEST = 2_000_000_000  # bytes, unpacked
 _LARGEST_JSON = 50_000_000
+_MOST_VALUES = (
+    2_000_000  # lists, objects, texts and numbers in that JSON; each takes memory and time
+)
+_MOST_REPEATED = 50_000_000  # bytes of arrays that are named more than once; no release does that
 _FORMAT, _INDEX = "varxl fit", "fit.json"
 _TYPES = ("<f8", "<i8", "|b1")
 
@@ -29,6 +34,7 @@ def pack(kind: str, content: Any, arrays: list[Any]) -> bytes:
         {"format": _FORMAT, "version": VERSION, "kind": kind, "content": content}, allow_nan=False
     )
     _check_size(sum(array.nbytes for array in arrays) + len(text), len(text))
+    _check_values(text.encode())
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_INDEX), text, zipfile.ZIP_DEFLATED)
@@ -59,7 +65,9 @@ def unpack(path: str) -> tuple[str, Any, list[Any]]:
                 sum(each.file_size for each in archive.infolist()),
                 archive.getinfo(_INDEX).file_size,
             )
-            index = json.loads(_member(archive, _INDEX))
+            _check_values(text := _member(archive, _INDEX))
+            index = json.loads(text)
+            _check_references(index, archive)
             if (
                 index["format"] != _FORMAT
                 or type(index["version"]) is not int
@@ -104,6 +112,37 @@ def _array(content: bytes) -> Any:
         .reshape(shape, order="F" if by_column else "C")
         .copy("K")
     )
+
+
+def _check_values(text: bytes) -> None:
+    """Counted from above, by the marks that come before each."""
+    if sum(map(text.count, (b",", b"[", b"{"))) > _MOST_VALUES:
+        raise Refusal(
+            f"a saved fit may hold {_MOST_VALUES:,} names and settings, and this one has more; fit "
+            "fewer series, or give the rows dates in place of labels"
+        )
+
+
+def _check_references(tree: Any, archive: zipfile.ZipFile) -> None:
+    """Each mention of an array may be copied, and so a small file could fill the memory."""
+    nodes, counts = [tree], Counter[Any]()
+    while nodes:
+        if isinstance(node := nodes.pop(), dict):
+            if list(node) == ["array"]:
+                counts[node["array"]] += 1
+            nodes += node.values()
+        elif isinstance(node, list):
+            nodes += node
+    if any(type(number) is not int or number < 0 for number in counts):
+        raise ValueError("an array has no number")
+    if (
+        sum((n - 1) * archive.getinfo(f"{number}.npy").file_size for number, n in counts.items())
+        > _MOST_REPEATED
+    ):
+        raise Refusal(
+            f"it names arrays again and again, beyond the limit of {_MOST_REPEATED / 1e6:g} MB, so "
+            "varxl did not write it; save the fit anew"
+        )
 
 
 def _check_size(total: int, index: int) -> None:

@@ -7,6 +7,7 @@ VERSION = 2
 _FIELDS = {
     "counts": "step",
     "months": "step day working",
+    "weeks of the year": "",
     "frequency": "offset",
     "schedule": "slots step closed since",
     "calendar": "labels dates clock",

@@ -2,6 +2,7 @@
 
 import datetime
 import zoneinfo
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,12 @@ _OFFSETS: dict[str, Any] = {
 
 def offset_parts(offset: Any) -> tuple[Any, ...]:
     """Its class, its multiple, and its settings as pairs."""
-    settings = []
-    for name, value in offset.kwds.items():
+    settings, keywords = [], dict(offset.kwds)
+    if isinstance(calendar := getattr(offset, "calendar", None), np.busdaycalendar):
+        # An offset that was given its calendar does not repeat those days in its keywords.
+        weekmask = "".join(map(str, calendar.weekmask * 1))
+        keywords |= {"weekmask": weekmask, "holidays": calendar.holidays}
+    for name, value in keywords.items():
         if name in ("holidays", "start", "end") and value is not None:
             value = [str(each)[: 10 if name == "holidays" else 5] for each in value]
         if name not in ("calendar", "offset"):
@@ -66,7 +71,9 @@ def make_index(
             else datetime.timezone(datetime.timedelta(seconds=zone))
         )
         stamps = stamps.tz_localize("UTC").tz_convert(own)
-    return pd.DatetimeIndex(stamps, freq=frequency) if frequency else stamps
+    with suppress(ValueError):  # format 1 could lose the holidays of a frequency
+        return pd.DatetimeIndex(stamps, freq=frequency) if frequency else stamps
+    return stamps
 
 
 def moment_parts(value: Any) -> tuple[bool, pd.Index]:

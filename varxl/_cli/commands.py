@@ -1,25 +1,110 @@
-"""The commands that compare, simulate and list."""
+"""Each command's options and help. Its work is imported only to be run, so that help is quick."""
 
-from pathlib import Path
+from importlib import import_module
 from typing import Any
 
 import click
 
 import varxl
-from varxl._cli.inputs import input_options, load
-from varxl._cli.output import (
-    STANDARD_OUTPUT,
-    check_targets,
-    deliver,
+from varxl._choices import POINTS
+from varxl._cli.options import (
+    SOURCE,
+    TARGET,
+    input_options,
     jobs_option,
     output_option,
     plot_option,
+    shock_options,
 )
-from varxl._cli.terminal import say
-from varxl._penalties.registry import penalty_class
 
 
-@click.command()
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(varxl.__version__, prog_name="varxl")
+def cli() -> None:
+    """Forecast many series from few observations, with penalised vector autoregressions."""
+
+
+@cli.command()
+@input_options
+@click.option("--x-file", type=SOURCE, help="Take x from this file; it may be finer, or run later.")
+@click.option(
+    "--known", multiple=True, help="A series of x that is known ahead, so that --end spares it."
+)
+@click.option(
+    "--holidays",
+    multiple=True,
+    help="A country, region or market, such as US, DE-BY or NYSE; dates, such as 2024-12-25; or a "
+    "file with a date on each line, and perhaps a name after a comma.",
+)
+@click.option(
+    "--bounds", multiple=True, help="Limits of all of y, as 0:100 or 0:, or of one, as share=0:100."
+)
+@click.option("--total", multiple=True, help="A total and its parts, such as all=north+south.")
+@click.option(
+    "--identities/--no-identities",
+    default=True,
+    help="Keep to the sums, shares and running totals that held in every row.",
+)
+@click.option(
+    "--penalty",
+    help="Forecast directly with a name from `varxl penalties`, or with auto, which blends several."
+    " [default: the automatic Forecaster]",
+)
+@click.option("-n", "--steps", type=click.IntRange(1), default=4, help="How far ahead.")
+@click.option(
+    "--coverage",
+    "--level",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.9,
+    help="Of the intervals.",
+)
+@click.option("--quantiles", multiple=True, help="Add these as columns, such as 0.05,0.5,0.95.")
+@click.option("--point", type=click.Choice(POINTS), default="median", help="The forecast column.")
+@click.option("--levels/--no-levels", default=True, help="Undo the transformation codes.")
+@click.option("--given", type=SOURCE, help="A scenario: future values of some series.")
+@click.option("--summary", is_flag=True, help="Say what was done to each series.")
+@click.option("--filled", type=TARGET, help="Write the estimates of empty cells here, as CSV.")
+@click.option(
+    "--components", type=TARGET, help="Write the level, seasons and effects here, as CSV."
+)
+@click.option("--save", type=TARGET, help="Keep the fit in this file.")
+@click.option("--load", "saved", type=SOURCE, help="Use this saved fit on the newer data in FILE.")
+@output_option
+@plot_option
+@jobs_option
+def forecast(**options: Any) -> None:
+    """Forecast the series in FILE, with intervals."""
+    _run("forecast", options)
+
+
+@cli.command()
+@input_options
+@click.option("--fdr", type=click.FloatRange(0, 1), default=0.05, help="Of the network.")
+@click.option("--connectedness", "table", type=TARGET, help="Write that table here, as CSV.")
+@click.option(
+    "--textbook", is_flag=True, help="Plain F tests: no extra lags, weights or selection."
+)
+@click.option(
+    "-n", "--steps", type=click.IntRange(1), default=10, help="Of connectedness or responses."
+)
+@click.option(
+    "--penalty", default="auto", help="Of the fit: a name, auto, or none for least squares."
+)
+@click.option("--random-walk", is_flag=True, help="Shrink toward one, as series in levels need.")
+@shock_options
+@output_option
+@plot_option
+@jobs_option
+def explain(**options: Any) -> None:
+    """Find the Granger network of FILE, or the responses to a shock.
+
+    The output has a row for each link of the network, or for each response and step. The network
+    comes with its connectedness.
+    """
+    _run("explain", options)
+
+
+@cli.command()
 @input_options
 @click.option(
     "--models",
@@ -36,44 +121,12 @@ from varxl._penalties.registry import penalty_class
 @output_option
 @plot_option
 @jobs_option
-def compare(
-    models: str | None,
-    horizon: int,
-    stride: int,
-    benchmark: str | None,
-    mcs: bool,
-    seed: int,
-    output: Path | None,
-    plot: Path | None,
-    jobs: int,
-    **reading: Any,
-) -> None:
+def compare(**options: Any) -> None:
     """Backtest several models on the last third of FILE."""
-    check_targets([reading["file"]], [output], plot)
-    inputs = load(**reading)
-    p, s = inputs.p or 0, inputs.s
-    named: dict[str, varxl.Model] = {"auto": varxl.AutoVARXL(p, s=s), **varxl.standard_models(p, s)}
-    usual = [*named, *["forecaster"] * bool(inputs.known)]
-    names = usual if models is None else [name.strip() for name in models.split(",")]
-    named["forecaster"] = varxl.Forecaster(lags=reading["lags"])
-    result = varxl.compare(
-        {name: named.get(name) or varxl.VARXL(p, s=s, penalty=name) for name in names},
-        inputs.y,
-        inputs.x,
-        horizon,
-        benchmark=benchmark,
-        level=0.15 if mcs else None,
-        seed=seed,
-        n_jobs=jobs,
-        known=inputs.known,
-        stride=stride,
-    )
-    dates = result.losses.index
-    say(f"scored {len(dates)} forecasts at horizon {horizon}, for {dates[0]} to {dates[-1]}")
-    deliver(result.table, output, plot, plot and varxl.plot.comparison(result))
+    _run("compare", options)
 
 
-@click.command()
+@cli.command()
 @click.option(
     "--scenario", type=click.IntRange(1, 6), help="One of the paper's, and not a random one."
 )
@@ -84,38 +137,22 @@ def compare(
 @click.option("--pattern", default="basic", help="The penalty whose sparsity to follow.")
 @click.option("--seed", type=click.IntRange(0), default=0)
 @output_option
-def simulate(
-    scenario: int | None,
-    rows: int,
-    series: int,
-    exogenous: int,
-    lags: int,
-    pattern: str,
-    seed: int,
-    output: Path | None,
-) -> None:
+def simulate(**options: Any) -> None:
     """Write simulated stationary series as CSV."""
-    check_targets([], [output])
-    if scenario is None:
-        coef = varxl.simulate.random_coef(series, lags, m=exogenous, pattern=pattern, seed=seed)
-        data = varxl.simulate.generate(coef, rows, seed=seed + 1)
-    else:
-        source = click.get_current_context().get_parameter_source
-        for name in ("series", "exogenous", "lags", "pattern"):
-            if source(name) is click.core.ParameterSource.COMMANDLINE:
-                raise click.UsageError(f"a scenario fixes its own --{name}; leave one of them out")
-        data = varxl.simulate.scenario(scenario, rows, seed)
-    deliver(data.y if data.x is None else data.y.join(data.x), output or STANDARD_OUTPUT)
+    _run("simulate", options)
 
 
-@click.command()
-def penalties() -> None:
+@cli.command()
+def penalties(**options: Any) -> None:
     """List the penalties, and who provides each."""
-    providers = varxl.list_penalties()
-    widths = max(map(len, providers)), max(map(len, providers.values()))
-    for name, provider in providers.items():
-        try:
-            summary = (penalty_class(name).__doc__ or "").strip().partition("\n")[0]
-        except ValueError:
-            summary = "Claimed by more than one plugin, so it cannot be used by name."
-        click.echo(f"{name:{widths[0]}}  {provider:{widths[1]}}  {summary}")
+    _run("penalties", options)
+
+
+@cli.command()
+def demo(**options: Any) -> None:
+    """Forecast US macro data, then backtest the paper's six penalties."""
+    _run("demo", options)
+
+
+def _run(name: str, options: dict[str, Any]) -> None:
+    getattr(import_module(f"varxl._cli.{name}"), name)(**options)

@@ -12,7 +12,6 @@ from varxl._common import import_extra
 from varxl._penalties.builtin import PAPER
 
 
-@click.command()
 def demo() -> None:
     """Forecast US macro data, then backtest the paper's six penalties."""
     title, levels, y, x = _macro_data() if find_spec("statsmodels") else _simulated_data()

@@ -8,41 +8,20 @@ import click
 
 import varxl
 from varxl._cli import shocks
-from varxl._cli.inputs import input_options, load, names_in
+from varxl._cli.inputs import load, names_in
 from varxl._cli.making import regression_model
 from varxl._cli.output import (
-    TARGET,
     check_targets,
     csv_bytes,
     deliver,
-    jobs_option,
-    output_option,
-    plot_option,
 )
 from varxl._cli.terminal import printable, say
 from varxl._common import MOST_PANELS, heat_map_side, import_extra
 from varxl._inference.granger import departures
 from varxl._results.diagnostics import FEWEST_RESIDUALS
+from varxl.plot._canvas import label_inches
 
 
-@click.command()
-@input_options
-@click.option("--fdr", type=click.FloatRange(0, 1), default=0.05, help="Of the network.")
-@click.option("--connectedness", "table", type=TARGET, help="Write that table here, as CSV.")
-@click.option(
-    "--textbook", is_flag=True, help="Plain F tests: no extra lags, weights or selection."
-)
-@click.option(
-    "-n", "--steps", type=click.IntRange(1), default=10, help="Of connectedness or responses."
-)
-@click.option(
-    "--penalty", default="auto", help="Of the fit: a name, auto, or none for least squares."
-)
-@click.option("--random-walk", is_flag=True, help="Shrink toward one, as series in levels need.")
-@shocks.shock_options
-@output_option
-@plot_option
-@jobs_option
 def explain(
     fdr: float,
     table: Path | None,
@@ -55,11 +34,7 @@ def explain(
     jobs: int,
     **reading: Any,
 ) -> None:
-    """Find the Granger network of FILE, or the responses to a shock.
-
-    The output has a row for each link of the network, or for each response and step. The network
-    comes with its connectedness.
-    """
+    """Find the Granger network of FILE, or the responses to a shock."""
     options = {name: reading.pop(name) for name in shocks.NAMES}
     scheme, instrument = shocks.scheme_name(options), options["instrument"]
     if scheme and table:
@@ -104,7 +79,7 @@ def explain(
             say(f"check: {finding}")
     axes = None
     if plot is not None:
-        side = heat_map_side(len(tests.extra_lags))
+        side = heat_map_side(len(tests.extra_lags)) + label_inches(list(tests.pvalues))
         pyplot = import_extra("matplotlib.pyplot", "plot")
         axes = pyplot.subplots(1, 2, figsize=(2 * side + 3, side), layout="constrained")[1]
         varxl.plot.granger(tests, fdr, axes[0])

@@ -11,15 +11,11 @@ import varxl
 from varxl._cli import making
 from varxl._cli.constraints import bounds_of, hierarchy_of, levels_of
 from varxl._cli.holidays import holiday_files, holidays_of
-from varxl._cli.inputs import Inputs, dated_like, input_options, load
+from varxl._cli.inputs import Inputs, dated_like, load
 from varxl._cli.output import (
-    TARGET,
     check_targets,
     csv_bytes,
     deliver,
-    jobs_option,
-    output_option,
-    plot_option,
 )
 from varxl._cli.terminal import say
 from varxl._common import MOST_PANELS
@@ -30,62 +26,11 @@ from varxl._forecaster import fit as whole_fits
 from varxl._forecaster.fit import fitted_table
 from varxl._forecaster.summary import overview
 from varxl._results import fit as single_fits
-from varxl._results.quantiles import POINTS, quantiles_of
+from varxl._results.quantiles import quantiles_of
 
-_SOURCE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _MOST_ESTIMATES = 60
 
 
-@click.command()
-@input_options
-@click.option(
-    "--x-file", type=_SOURCE, help="Take x from this file; it may be finer, or run later."
-)
-@click.option(
-    "--known", multiple=True, help="A series of x that is known ahead, so that --end spares it."
-)
-@click.option(
-    "--holidays",
-    multiple=True,
-    help="A country, region or market, such as US, DE-BY or NYSE; dates, such as 2024-12-25; or a "
-    "file with a date on each line, and perhaps a name after a comma.",
-)
-@click.option(
-    "--bounds", multiple=True, help="Limits of all of y, as 0:100 or 0:, or of one, as share=0:100."
-)
-@click.option("--total", multiple=True, help="A total and its parts, such as all=north+south.")
-@click.option(
-    "--identities/--no-identities",
-    default=True,
-    help="Keep to the sums, shares and running totals that held in every row.",
-)
-@click.option(
-    "--penalty",
-    help="Forecast directly with a name from `varxl penalties`, or with auto, which blends several."
-    " [default: the automatic Forecaster]",
-)
-@click.option("-n", "--steps", type=click.IntRange(1), default=4, help="How far ahead.")
-@click.option(
-    "--coverage",
-    "--level",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    default=0.9,
-    help="Of the intervals.",
-)
-@click.option("--quantiles", multiple=True, help="Add these as columns, such as 0.05,0.5,0.95.")
-@click.option("--point", type=click.Choice(POINTS), default="median", help="The forecast column.")
-@click.option("--levels/--no-levels", default=True, help="Undo the transformation codes.")
-@click.option("--given", type=_SOURCE, help="A scenario: future values of some series.")
-@click.option("--summary", is_flag=True, help="Say what was done to each series.")
-@click.option("--filled", type=TARGET, help="Write the estimates of empty cells here, as CSV.")
-@click.option(
-    "--components", type=TARGET, help="Write the level, seasons and effects here, as CSV."
-)
-@click.option("--save", type=TARGET, help="Keep the fit in this file.")
-@click.option("--load", "saved", type=_SOURCE, help="Use this saved fit on the newer data in FILE.")
-@output_option
-@plot_option
-@jobs_option
 def forecast(
     holidays: tuple[str, ...],
     bounds: tuple[str, ...],

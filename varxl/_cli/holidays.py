@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from varxl._data.holidays import HolidayRules, holiday_rules, is_date
-from varxl._files.cells import read_bytes, text_rows
+from varxl._files.cells import read_bytes
+from varxl._files.text import read_text, text_rows
 
 
 def holiday_files(values: Sequence[str]) -> list[Path]:
@@ -30,7 +31,8 @@ def holidays_of(values: Sequence[str]) -> HolidayRules | None:
 
 def _read(path: Path) -> dict[str, list[str]]:
     """Each name's dates. The first line may be a header, and the name may come first."""
-    rows, delimiter = text_rows(read_bytes(path), None, [])
+    text, delimiter = read_text(read_bytes(path), None, [])
+    rows = text_rows(text, "," if delimiter == " " else delimiter)  # a name may have spaces
     found: dict[str, list[str]] = {}
     for number, row in rows:
         if len(row) == 1:  # a few lines may not show their delimiter

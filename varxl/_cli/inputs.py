@@ -1,7 +1,7 @@
 """From a file and the options that go with it, to y, x and lags."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,47 +15,10 @@ from varxl._common import Booleans, listing, suggestion
 from varxl._data.calendar import is_dated, make_calendar, show, without_days_off
 from varxl._data.transforms import CODES, apply_codes
 from varxl._data.trim import largest_block, trim
-from varxl._files.hints import FREQUENCIES, LAYOUTS
 from varxl._files.reader import read_table
 from varxl._forecaster.partition import FEWEST_VALUES
 
-_NAMES = "Give names with commas between them, or repeat the option."
 _USUAL_LAGS = 4
-_OPTIONS = [
-    click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path)),
-    click.option(
-        "-y", "--y", multiple=True, help=f"The series to forecast. {_NAMES} [default: all]"
-    ),
-    click.option("-x", "--x", multiple=True, help="Exogenous series. [default: all the others]"),
-    click.option("--no-x", is_flag=True, help="Use no exogenous series."),
-    click.option("--start", help="The first date to use, such as 1985 or 1985Q1 or 1985-03."),
-    click.option("--end", help="The last date to use."),
-    click.option(
-        "-p", "--lags", type=click.IntRange(0), help="Lags of y. [default: as suits the dates]"
-    ),
-    click.option("-s", "--x-lags", type=click.IntRange(0), help="Lags of x. [default: as for y]"),
-    click.option(
-        "--transform/--no-transform",
-        default=None,
-        help="Model the series under the file's transformation codes. [default: if the file has "
-        "them, and the model or the output needs them]",
-    ),
-    click.option("--dayfirst/--monthfirst", default=None, help="How to read 1/2/2000."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
-    click.option("--encoding", help="The file's encoding, if it is an unusual one."),
-    click.option("--sheet", help="The sheet of a workbook."),
-    click.option("--layout", type=click.Choice(LAYOUTS), help="Where the dates and series run."),
-    click.option("--date-column", help="The heading of the dates."),
-    click.option(
-        "--name-column",
-        "name_columns",
-        multiple=True,
-        help="A heading of the labels that name a series.",
-    ),
-    click.option("--value-column", "value_columns", multiple=True, help="A heading of the values."),
-    click.option("--frequency", type=click.Choice(FREQUENCIES), help="Of the values to read."),
-    click.option("--missing", multiple=True, help="A code for a missing value, such as -999."),
-]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +32,6 @@ class Inputs:
     levels: pd.DataFrame | None
     known: Sequence[str] = ()
     apart: "pd.Series[float] | None" = None  # a column that is no series of the model
-
-
-def input_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options that `load` takes."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def load(

@@ -16,14 +16,6 @@ from varxl._disk import write_files
 STANDARD_OUTPUT = Path("-")
 _PICTURES = (".png", ".pdf", ".svg")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-TARGET = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
-output_option = click.option(
-    "-o", "--output", type=TARGET, help="Write CSV here; - is standard output."
-)
-plot_option = click.option(
-    "--plot", type=TARGET, help="Draw the result into this PNG, PDF or SVG file."
-)
-jobs_option = click.option("-j", "--jobs", default=-1, help="Cores to use; -1 is all.")
 
 
 def check_targets(

@@ -12,37 +12,6 @@ from varxl._cli.inputs import Inputs, dated_like, names_in
 from varxl._cli.terminal import say
 from varxl._common import listing
 
-SCHEMES = ("recursive", "long-run", "instrument", "signs", "projections")
-_OPTIONS = [
-    click.option(
-        "--identify",
-        type=click.Choice(SCHEMES),
-        help="Give the responses to a shock, and not the network.",
-    ),
-    click.option(
-        "--shock", help="The series that it is a shock to. [default: each, if the scheme can]"
-    ),
-    click.option("--instrument", help="A column of FILE, or a file of one dated series."),
-    click.option(
-        "--sign", "signs", multiple=True, help="Of a response, such as ff=+ or pi=- or y=0."
-    ),
-    click.option(
-        "--sign-steps", type=click.IntRange(0), default=0, help="Signs hold up to this step."
-    ),
-    click.option(
-        "--size", type=float, help="The shock's move in its series. [default: one deviation]"
-    ),
-    click.option("--cumulative", multiple=True, help="Series whose responses are to be summed."),
-    click.option("--show", multiple=True, help="The series to give and to draw. [default: all]"),
-    click.option(
-        "--coverage",
-        "--level",
-        type=click.FloatRange(0, 1, min_open=True, max_open=True),
-        default=0.9,
-        help="Of the bands.",
-    ),
-    click.option("--seed", type=click.IntRange(0), default=0, help="Of their draws."),
-]
 NAMES = (
     "identify",
     "shock",
@@ -55,13 +24,6 @@ NAMES = (
     "coverage",
     "seed",
 )
-
-
-def shock_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options in `NAMES`."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def scheme_name(options: dict[str, Any]) -> str | None:

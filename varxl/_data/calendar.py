@@ -12,6 +12,10 @@ from varxl._data.clocks import Clock, Counts, Months, find_clock
 from varxl._data.dates import from_decimal_years, parse_dates
 from varxl._data.schedule import Schedule, local_days, with_gaps
 
+_OF_A_LOG = (
+    '. If they are a log of events, resample them: read_table does so with aggregate="sum", '
+    'frequency="D" (--aggregate sum --frequency D)'
+)
 _FARTHEST = 1000  # rows after the last, beyond which a date is not looked for
 
 
@@ -225,6 +229,8 @@ def _check_steps(clock: Clock, dates: pd.Index, what: str, may_skip: bool) -> No
             f"the dates of {what} are not evenly spaced: {show(clock.after(before, 1)[0])} should "
             f"follow {show(before)}, and does not. Add the missing row, or correct the date. If "
             "the rows are consecutive as they stand, leave the dates out"
+            + _OF_A_LOG
+            * bool(isinstance(dates, pd.DatetimeIndex) and fits.mean() < 0.5)
         )
 
 
@@ -236,7 +242,7 @@ def without_days_off(frame: pd.DataFrame, keep_holidays: bool = False) -> pd.Dat
     dates = as_dates(frame.index, "the table")
     if not isinstance(dates, pd.DatetimeIndex):
         return frame
-    kept = pd.DatetimeIndex(dates[~empty].sort_values(), freq=None)
+    kept = pd.DatetimeIndex(dates[~empty].sort_values(), freq=None)  # type: ignore[arg-type]
     clock = find_clock(kept)
     strides = _strides(clock, kept)
     if clock is None or not (_is_whole(strides).all() and clock.is_day_off(strides)):

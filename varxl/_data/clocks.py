@@ -63,7 +63,7 @@ class Counts(Clock):
 
 @dataclass(frozen=True)
 class Offset(Clock):
-    """Timestamps at one of pandas' frequencies. A day or more is counted on the wall clock."""
+    """Timestamps at one of pandas' frequencies. Days, unlike 24 hours, keep the wall clock."""
 
     offset: Any
 
@@ -103,7 +103,7 @@ class Offset(Clock):
 
     @property
     def _is_short(self) -> bool:
-        return isinstance(self.offset, pd.offsets.Tick) and self.offset.nanos % _DAY.value != 0
+        return isinstance(self.offset, pd.offsets.Tick) and self.offset.rule_code != "D"
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,26 @@ class Months(Clock):
         return np.diff(_month_numbers(pd.DatetimeIndex(dates))) / self.step
 
 
+@dataclass(frozen=True)
+class WeeksOfYear(Clock):
+    """Stata's weeks, which begin anew on each 1 January; the 52nd has eight or nine days."""
+
+    def after(self, date: Any, count: int) -> pd.Index:
+        wall = wall_clock(pd.DatetimeIndex([date]))
+        years, weeks = np.divmod(_week_numbers(wall).astype(np.intp) + np.arange(1, count + 1), 52)
+        days = (years - 1970).astype("M8[Y]").astype("M8[D]") + 7 * weeks
+        stamps = pd.DatetimeIndex(days).as_unit(wall.unit) + (wall[0] - wall[0].normalize())
+        return localized(stamps, date.tz)
+
+    def strides(self, dates: pd.Index) -> Floats:
+        return np.diff(_week_numbers(pd.DatetimeIndex(dates)))
+
+
+def _week_numbers(dates: pd.DatetimeIndex) -> Floats:
+    days = np.asarray(dates.day_of_year - 1)
+    return 52 * np.asarray(dates.year) + np.where(days < 364, days / 7, np.nan)
+
+
 def find_clock(dates: pd.Index) -> Clock | None:
     """The rule that most of some rising dates follow; None for a lone timestamp."""
     if not isinstance(dates, pd.DatetimeIndex):
@@ -145,6 +165,11 @@ def find_clock(dates: pd.Index) -> Clock | None:
     stamps = wall if is_daily else moments
     steps, months = np.diff(stamps.to_numpy()), np.diff(_month_numbers(dates))
     days = steps / _DAY.to_timedelta64()
+    if is_daily and (days % 1).any() and len(set(moments - moments.normalize())) == 1:
+        hours = np.diff(moments.to_numpy()) // np.timedelta64(1, "h")
+        return Offset(pd.offsets.Hour(_commonest(hours)))
+    if np.median(days) == 7 and (days % 7).any() and (_week_numbers(wall) % 1 == 0).all():
+        return WeeksOfYear()
     # Every four or five weeks can fall once in each month too, for a while.
     is_weekly = len(dates) > 3 and not np.ptp(days) and days[0] % 7 == 0
     is_monthly = months.all() and days.min() > 20 and not is_weekly and np.median(days) > 28

@@ -16,6 +16,9 @@ _MONTHS = [
 _YEAR = r"(?P<year>[12]\d{3})"
 _SHORT_YEAR = r"(?P<year>[12]\d{3}|\d\d)"
 _NAME = r"(?P<name>[a-z]{3,9})\.?"
+ORDINAL_QUARTER = (
+    r"(?:\.|st|nd|rd|th|er|e|º|°)? ?(?:q|quarter|quartal|vierteljahr|trimestre|kwartaal)"
+)
 _LONGEST = 50  # characters
 _GAP = r"[-/:._ ]*"
 _ZONE = r"(?: ?(?:z|utc|(?P<zone>[-+]\d\d(?::?\d\d)?)))?"
@@ -28,7 +31,11 @@ _FORMS = [
         (rf"{_YEAR}(?:\.0)?", "Y"),
         (rf"{_YEAR} \[yr\d{{4}}\]", "Y"),
         (rf"{_YEAR}{_GAP}[qt]0?(?P<quarter>[1-4])", "Q"),
-        (rf"q(?P<quarter>[1-4]){_GAP}{_YEAR}", "Q"),
+        (rf"[qt](?P<quarter>[1-4]){_GAP}{_YEAR}", "Q"),
+        (rf"(?P<quarter>[1-4]){ORDINAL_QUARTER}{_GAP}{_YEAR}", "Q"),
+        (rf"{_YEAR}{_GAP}(?P<quarter>[1-4]){ORDINAL_QUARTER}", "Q"),
+        (rf"{_YEAR} ?[年년] ?(?P<month>\d\d?) ?[月월]", "M"),
+        (rf"{_YEAR} ?[年년] ?(?P<month>\d\d?) ?[月월] ?(?P<day>\d\d?) ?[日일]{_TIME}", None),
         (rf"{_YEAR}(?:{_GAP}m|[-/:])(?P<month>\d\d?)", "M"),
         (rf"(?P<month>\d\d?)[-/]{_YEAR}", "M"),
         (rf"{_NAME}{_GAP}{_SHORT_YEAR}", "M"),
@@ -106,9 +113,11 @@ def _in_one_zone(wall: pd.DatetimeIndex, rows: list[_Fields]) -> pd.DatetimeInde
     if len(set(zones)) == 1:
         return wall
     minutes = [int(zone[0] + "1") * (60 * int(zone[1:3]) + int(zone[3:])) for zone in zones]
-    if wall.normalize().is_unique:
-        return wall.normalize() if np.median(wall.hour) == 0 else wall
-    return (wall - pd.to_timedelta(minutes, "min")).tz_localize("UTC")
+    moments = (wall - pd.to_timedelta(minutes, "min")).tz_localize("UTC")
+    if wall.normalize().is_unique and np.median(wall.hour) == 0 and wall.hour.max() < 12:
+        return wall.normalize()
+    # Rows that are exactly 24 hours apart keep their time in UTC, and not on the wall.
+    return wall if wall.normalize().is_unique and moments.hour.nunique() > 1 else moments
 
 
 def _match(pattern: re.Pattern[str], text: str) -> _Fields | None:

@@ -39,8 +39,11 @@ def in_pandas(table: Any, what: str) -> Any:
 def _dated(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     """Make a column of dates the index, unless that has dates already."""
     others = [i for i, dtype in enumerate(frame.dtypes) if dtype.kind not in "biufc"]
-    if not others or not len(frame) or is_dated(frame.index):
+    if not others or not len(frame):
         return frame
+    if is_dated(frame.index):  # as after set_index(..., drop=False)
+        again = [i for i in others if frame.index.equals(pd.Index(frame.iloc[:, i]))]
+        return frame.iloc[:, np.delete(np.arange(frame.shape[1]), again)] if again else frame
     found = [i for i in others if _holds_dates(frame.iloc[:, i])]
     if len(found) > 1:
         raise ValueError(

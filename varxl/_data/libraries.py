@@ -14,6 +14,14 @@ ID, DATE, VALUE = "unique_id", "ds", "y"
 
 def from_other_library(table: Any) -> Any:
     """A pandas frame or series, if narwhals knows the table; otherwise the table itself."""
+    # These keep a pandas index, which narwhals would drop.
+    if type(table).__module__.startswith(("dask.dataframe", "dask_expr")):
+        return table.compute()
+    if type(table).__module__.startswith("pyarrow") and hasattr(table, "schema"):
+        has_periods = any("pandas.period" in str(each) for each in table.schema.types)
+        if has_periods or (table.schema.pandas_metadata or {}).get("index_columns"):
+            return table.to_pandas()
+
     import narwhals.stable.v2 as nw  # slow to import, and most calls never need it
 
     known: Any = nw.from_native(table, allow_series=True, pass_through=True)

@@ -98,7 +98,7 @@ class Driver:
         k, d = self.design.layout.shape
         is_large = k * d >= _WORTH_THREADS
         count = max(round(len(samples) / max(_BLOCK, samples[0].stop / 4)), 1) if is_large else 1
-        edges = np.arange(count + 1) * len(samples) // count
+        edges = [block * len(samples) // count for block in range(count + 1)]
         blocks = [samples[start:stop] for start, stop in pairwise(edges)]
 
         def run(block: Sequence[Sample]) -> list[tuple[Reading, Floats, Integers]]:

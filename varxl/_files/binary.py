@@ -2,16 +2,24 @@
 
 import io
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from varxl._common import import_extra
-from varxl._files.cells import OverLimit, Row, check_cells, check_size, not_read, number_text, tidy
+from varxl._files.cells import (
+    MOST_CELLS,
+    OverLimit,
+    Row,
+    check_cells,
+    check_size,
+    not_read,
+    number_text,
+    tidy,
+)
+from varxl._files.marks import DATE_HEADING, form_of
 
 _NOT_READ = {
-    b"\xd0\xcf\x11\xe0": "an old .xls or a locked workbook",
     b"%PDF": "a PDF",
     b"\x1f\x8b": "packed with gzip (unpack it first)",
     b"BZh91AY": "packed with bzip2 (unpack it first)",
@@ -31,7 +39,6 @@ _NOT_READ = {
     b"\x80\x05\x95": "a pickle",
     b"\x93NUMPY": "a NumPy array",
 }
-_CHUNK = 100_000
 
 
 def binary_rows(content: bytes) -> list[Row] | None:
@@ -43,38 +50,25 @@ def binary_rows(content: bytes) -> list[Row] | None:
         len(content) > 4 and 102 <= content[0] <= 115 and content[1] in (1, 2) and content[2] == 1
     )
     if content.startswith(b"PAR1") and b"\0" in content[-8:] + content[:2000]:
-        kind, frames = "Parquet", _parquet(content)
+        kind, read = "Parquet", _parquet
     elif content.startswith(b"<stata_dta>") or is_old_stata:
-        kind, frames = "Stata", _stata(content)
+        kind, read = "Stata", _stata
     else:
         return None
-    rows: list[Row] = []
     try:
-        for frame in frames:
-            check_cells((len(rows) + len(frame)) * frame.shape[1])
-            if not rows:
-                rows.append(
-                    Row(
-                        1,
-                        [
-                            " ".join(map(str, name)).strip()
-                            if isinstance(name, tuple)
-                            else str(name)
-                            for name in frame
-                        ],
-                    )
-                )
-            columns = [_texts(frame.iloc[:, i]) for i in range(frame.shape[1])]
-            lines = enumerate(zip(*columns, strict=True), len(rows) + 1)
-            rows += filter(None, (tidy(line, list(cells)) for line, cells in lines))
+        frame = read(content)
+        check_cells(frame.size)
+        columns = [_texts(frame.iloc[:, i]) for i in range(frame.shape[1])]
     except (ImportError, OverLimit):
         raise
     except Exception as error:  # the readers pass on whatever their parsers raise
         raise ValueError(f"this {kind} file cannot be read ({error!r}); save it again") from None
-    return rows
+    names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame]
+    lines = enumerate([names, *zip(*columns, strict=True)], 1)
+    return list(filter(None, (tidy(line, list(cells)) for line, cells in lines)))
 
 
-def _parquet(content: bytes) -> Iterator[pd.DataFrame]:
+def _parquet(content: bytes) -> pd.DataFrame:
     about = import_extra("pyarrow.parquet", "parquet").read_metadata(io.BytesIO(content))
     columns = [about.schema.column(i) for i in range(about.num_columns)]
     if any(column.max_repetition_level for column in columns):
@@ -85,19 +79,58 @@ def _parquet(content: bytes) -> Iterator[pd.DataFrame]:
     # A text that is stored once for many rows stays one text.
     texts = [column.path for column in columns if column.physical_type == "BYTE_ARRAY"]
     frame = pd.read_parquet(io.BytesIO(content), read_dictionary=texts)
-    is_counter = frame.index.names == [None] and frame.index.dtype.kind in "iu"
-    yield (
-        frame
-        if is_counter
-        else frame.reset_index(names=[name or "date" for name in frame.index.names])
-    )
+    names, index = list(frame.index.names), frame.index
+    if names == [None] and index.dtype.kind in "iu":
+        # Rows are numbered, unless the numbers are years or months and nothing else dates them.
+        ends = [str(index.min()), str(index.max())]
+        is_dated = all(form_of(end) and "1700" <= end[:4] <= "2200" for end in ends)
+        names = ["date"] * (is_dated and not _date_columns(frame))
+    for level, name in reversed(list(enumerate(names))):
+        values, name = index.get_level_values(level), name or "date"
+        if name in frame and values.equals(pd.Index(frame[name])):
+            continue
+        frame.insert(0, f"{name} (index)" if name in frame else name, values)
+    return frame
 
 
-def _stata(content: bytes) -> Iterator[pd.DataFrame]:
+def _stata(content: bytes) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about encodings and labels, which pandas copes with
-        with pd.read_stata(io.BytesIO(content), chunksize=_CHUNK) as chunks:
-            yield from chunks
+        with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as file:
+            frame = file.read(  # type: ignore[attr-defined]
+                MOST_CELLS // max(len(file.variable_labels()), 1) + 1
+            )
+            # pandas has no public word of which labels belong to which variable.
+            sets, own = file.value_labels(), getattr(file, "_lbllist", frame.columns)
+    labels = {name: sets[key] for name, key in zip(frame, own, strict=True) if key in sets}
+    for name in _panel_keys(frame, labels):
+        frame[name] = frame[name].map(labels[name])
+    return frame
+
+
+def _panel_keys(frame: pd.DataFrame, labels: dict[Any, dict[float, str]]) -> list[Any]:
+    """The labelled variables that tell a date's rows apart. Any other is a series of numbers."""
+    keys = _date_columns(frame)
+    named = [
+        name
+        for name, own in labels.items()
+        if frame[name].map(own).nunique() == frame[name].nunique(dropna=False) and name not in keys
+    ]
+    found: list[Any] = []
+    while keys and named and frame.duplicated(keys + found).any():
+        found.append(min(named, key=lambda name: frame.duplicated([*keys, *found, name]).sum()))
+        named.remove(found[-1])
+    return found if found and not frame.duplicated(keys + found).any() else []
+
+
+def _date_columns(frame: pd.DataFrame) -> list[Any]:
+    return [
+        name
+        for name, dtype in frame.dtypes.items()
+        if dtype.kind == "M"
+        or isinstance(dtype, pd.PeriodDtype)
+        or DATE_HEADING.fullmatch(str(name))
+    ]
 
 
 def _texts(column: "pd.Series[Any]") -> list[str]:
@@ -105,6 +138,7 @@ def _texts(column: "pd.Series[Any]") -> list[str]:
         values = column.to_numpy(na_value=float("nan"))
         # A single's shortest digits are the number that was typed.
         texts = list(map(number_text, values if values.itemsize < 8 else values.tolist()))
+        texts = ["" if text == "nan" else text for text in texts]
     else:
         codes, distinct = pd.factorize(column)
         own = [*map(str, distinct), ""]

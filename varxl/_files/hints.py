@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from varxl._choices import AGGREGATES, LAYOUTS, PERIODS
 from varxl._common import check_choice, check_flag, listing, suggestion
 
-LAYOUTS = ("wide", "long", "across", "years")
-FREQUENCIES = ("D", "M", "Q", "Y")  # finest first
+FREQUENCIES = ("D", "M", "Q", "Y")  # that dates are written in, finest first
+TO_AGGREGATE = 'aggregate="sum", frequency="D" (--aggregate sum --frequency D)'
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,22 @@ class Hints:
     missing: tuple[str, ...]
     dayfirst: bool | None
     decimal: str | None
+    aggregate: str | None
     title: str  # names a series that the file does not
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        for name, choices in [("layout", LAYOUTS), ("frequency", FREQUENCIES), ("decimal", ".,")]:
+        choices = {
+            "layout": LAYOUTS,
+            "frequency": PERIODS,
+            "aggregate": AGGREGATES,
+            "decimal": ".,",
+        }
+        for name, own in choices.items():
             if getattr(self, name) is not None:
-                check_choice(name, getattr(self, name), list(choices))
+                check_choice(name, getattr(self, name), list(own))
+        if self.frequency not in (None, *FREQUENCIES) and self.aggregate is None:
+            raise ValueError(f"frequency={self.frequency!r} goes with aggregate=; give that too")
         if self.dayfirst is not None:
             check_flag("dayfirst", self.dayfirst)
 

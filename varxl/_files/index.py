@@ -5,18 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from varxl._data.calendar import show
-from varxl._data.dates import from_decimal_years, looks_like_date, parse_dates
+from varxl._data.dates import looks_like_date, parse_dates
 from varxl._files.cells import Row, place_of
 from varxl._files.hints import Hints, positions
 from varxl._files.marks import DATE_HEADING, form_of, plainly
 from varxl._files.numbers import is_missing, is_number
 from varxl._files.structure import Sheet
 
-_PARTS_OF_YEAR = {"quarter": "Q", "qtr": "Q", "q": "Q", "month": "M"}
 _WHOLE = re.compile(r"-?\d{1,15}(\.0)?")
-_DECIMAL_YEAR = re.compile(r"[12]\d{3}(\.\d+)?")
-_EXCEL_DAY, _EXCEL_EPOCH = re.compile(r"[1-7]\d{4}(\.0)?"), np.datetime64("1899-12-30")
+_ZONES = {"CET": "Europe/Berlin", "EET": "Europe/Athens", "WET": "Europe/Lisbon"}
 
 
 def find_dates(sheet: Sheet, hints: Hints) -> tuple[pd.Index | None, list[int]]:
@@ -27,23 +24,33 @@ def find_dates(sheet: Sheet, hints: Hints) -> tuple[pd.Index | None, list[int]]:
     dates, skipped = (
         _search(sheet, hints.dayfirst) if column is None else _stated(sheet, column, hints.dayfirst)
     )
-    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
-        if hints.frequency:
-            raise ValueError("a frequency was given, and no dates were found; name their column")
-        return dates, skipped
-    return _at_frequency(dates, hints.frequency).rename(dates.name), skipped
+    if hints.frequency and not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+        raise ValueError("a frequency was given, and no dates were found; name their column")
+    return dates, skipped
+
+
+def in_named_zone(dates: pd.Index) -> pd.Index:
+    """In the zone that their heading names, if a time comes twice; NaT if it is skipped."""
+    zones = [zone for name, zone in _ZONES.items() if name in str(dates.name)]
+    if not (
+        zones and isinstance(dates, pd.DatetimeIndex) and dates.has_duplicates and not dates.tz
+    ):
+        return dates
+    is_summer = ~dates.duplicated("first" if dates[0] < dates[-1] else "last")
+    return dates.tz_localize(zones[0], is_summer, "NaT")
 
 
 def _stated(sheet: Sheet, column: int, dayfirst: bool | None) -> tuple[pd.Index, list[int]]:
     name, texts = sheet.names[column], sheet.column(column)
-    dates = _parsed(_spelled_out(texts, "date"), sheet.body, name, dayfirst, True)
+    dates = _parsed(texts, sheet.body, name, dayfirst, True)
     if dates is None and not all(map(_WHOLE.fullmatch, texts)):
         raise unknown_dates(name, next((text for text in texts if not form_of(text)), texts[0]))
     dates = pd.Index([int(float(text)) for text in texts]) if dates is None else dates
     return dates.rename(name), [column]
 
 
-def _at_frequency(dates: pd.DatetimeIndex | pd.PeriodIndex, frequency: str | None) -> pd.Index:
+def at_frequency(dates: pd.DatetimeIndex | pd.PeriodIndex, frequency: str | None) -> pd.Index:
+    """Distinct dates as periods of that frequency, or of the one that they show."""
     if frequency is None:
         return _as_periods(dates)
     stamps = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
@@ -51,18 +58,23 @@ def _at_frequency(dates: pd.DatetimeIndex | pd.PeriodIndex, frequency: str | Non
     if result.has_duplicates:
         raise ValueError(
             f"{result[result.duplicated()][0]} has several rows, so the frequency is not "
-            f"{frequency}; leave it out, and resample the table"
+            f'{frequency}; leave it out, or add aggregate="mean" or "sum" (--aggregate)'
         )
     return result
 
 
 def _search(sheet: Sheet, dayfirst: bool | None) -> tuple[pd.Index | None, list[int]]:
-    is_dated = looks_like_date(first := sheet.body[0].cell(0)) and not is_number(first)
-    if not is_dated and (split := _year_and_part(sheet)) is not None:
-        return split
     used: list[int] = []
     counter = None
+    # A column of whole dates beats one of years, wherever it stands.
+    finer = [
+        j
+        for j, cell in enumerate(sheet.body[0].cells)
+        if form_of(cell) in ("D", "M", "Q") and not is_number(cell)
+    ]
     for column, name in enumerate(sheet.names):
+        if finer and name and form_of(sheet.body[0].cell(column)) == "Y":
+            continue
         texts, is_first = sheet.column(column), column == len(used)
         is_headed = bool(DATE_HEADING.fullmatch(name))
         if not name and not any(texts):
@@ -80,10 +92,12 @@ def _search(sheet: Sheet, dayfirst: bool | None) -> tuple[pd.Index | None, list[
             and all(form_of(text) in ("M", "D") for text in texts)
         )
         is_numeric = all(is_number(text) or is_missing(text) for text in texts)
-        if is_headed or is_run or not is_numeric:
-            spelled = _spelled_out(texts, name) if is_headed else texts
-            if (dates := _parsed(spelled, sheet.body, name, dayfirst, is_headed)) is not None:
-                return dates.rename(name or None), [*used, column]
+        may_be_dates = is_headed or is_run or not is_numeric
+        if (
+            may_be_dates
+            and (dates := _parsed(texts, sheet.body, name, dayfirst, is_headed)) is not None
+        ):
+            return dates.rename(name or None), [*used, column]
         if is_first and is_whole and (is_headed or not name or (is_run and name == "t")):
             counter = pd.Index([int(float(text)) for text in texts], name=name or None)
             used.append(column)
@@ -100,36 +114,9 @@ def unknown_dates(name: str, example: str) -> ValueError:
     )
 
 
-def _year_and_part(sheet: Sheet) -> tuple[pd.Index, list[int]] | None:
-    """Dates in two columns, such as year and quarter."""
-    lowered = [name.lower() for name in sheet.names]
-    part = next((i for i, name in enumerate(lowered) if name in _PARTS_OF_YEAR), None)
-    if "year" not in lowered or part is None:
-        return None
-    year, mark = lowered.index("year"), _PARTS_OF_YEAR[lowered[part]]
-    years, parts = ([text.removesuffix(".0") for text in sheet.column(i)] for i in (year, part))
-    texts = [f"{a} {mark * b.isdigit()}{b}" for a, b in zip(years, parts, strict=True)]
-    if not all(map(looks_like_date, texts)):
-        return None
-    dates = _parsed(texts, sheet.body, "year", None, False)
-    row_numbers = [0] * (not sheet.names[0])
-    return None if dates is None else (dates.rename("date"), [*row_numbers, year, part])
-
-
 def _counts_by_one(texts: list[str]) -> bool:
     steps = np.abs(np.diff([float(text) for text in texts]))
     return bool(len(steps) and np.median(steps) == 1 and steps.all())
-
-
-def _spelled_out(texts: list[str], name: str) -> list[str]:
-    """Excel's day numbers and R's decimal years, in a form that `parse_dates` reads."""
-    if "dat" in name.lower() and all(map(_EXCEL_DAY.fullmatch, texts)):
-        return [str(_EXCEL_EPOCH + int(text[:5])) for text in texts]
-    if all(map(_DECIMAL_YEAR.fullmatch, texts)):
-        years = np.array(texts, dtype=np.float64)
-        if (years % 1).any() and (periods := from_decimal_years(years)) is not None:
-            return list(periods.astype(str))
-    return texts
 
 
 def _parsed(
@@ -148,11 +135,6 @@ def _parsed(
                 "date; correct it or delete the row"
             )
         return None
-    if dates.has_duplicates:
-        again = int(dates.duplicated().argmax())
-        raise ValueError(
-            f"{place_of(body[again])} repeats the date {show(dates[again])}; keep one row for each"
-        )
     return dates
 
 

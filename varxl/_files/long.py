@@ -2,219 +2,224 @@
 
 import re
 import unicodedata
-from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
 from varxl._common import Integers, listing
+from varxl._data.dates import parse_dates
 from varxl._files.cells import Row
-from varxl._files.hints import Hints, positions
+from varxl._files.date_columns import PART_HEADINGS
+from varxl._files.hints import TO_AGGREGATE, Hints, positions
 from varxl._files.marks import (
+    COUNTER_HEADING,
     DATE_HEADING,
     ID_HEADING,
-    LONGEST_PREAMBLE,
     REMARK_HEADING,
     form_of,
-    part_of_year,
+    plainly,
 )
-from varxl._files.numbers import is_missing, is_number, is_value, without_flag
+from varxl._files.numbers import is_missing, is_number, is_value, read_numbers, without_flag
 from varxl._files.pivot import codes_of, name_series, pivot
+from varxl._files.records import Column, Records, find_records
+from varxl._files.redundant import is_counter, repeats_dates
 from varxl._files.structure import Sheet, note_preamble
 
 _VALUE_HEADING = re.compile(r"(obs[ _]?)?(values?|valeur|wert|valor|valore)", re.IGNORECASE)
-_SAMPLE_ROWS = 200
-
-
-class _Dates(NamedTuple):
-    texts: list[str]
-    columns: list[int]
+# In a log the dates repeat anyway, so only its heading can tell a number that is a label.
+_LABEL_HEADING = re.compile(
+    r"(store|shop|branch|site|region|item|product|sku)([ _]?(no|nbr))?", re.IGNORECASE
+)
 
 
 def read_long(rows: list[Row], hints: Hints) -> Sheet | None:
     """The table, if its dates come again for each series, or it has one column of values."""
+    return from_records(find_records(rows), hints)
+
+
+def from_records(records: Records | None, hints: Hints) -> Sheet | None:
+    """The same, once the header is known."""
     is_stated = hints.layout == "long" or hints.name_columns is not None
-    table = _find_records(rows)
-    dates = table and _find_dates(table[0], hints)
-    if table is None or dates is None:
+    if records is None or (when := _date_column(records, hints)) is None:
         if is_stated:
             raise ValueError(
                 "no column of dates was found; name it with date_column= (--date-column)"
             )
         return None
-    sheet, above, below = table
-    dated = codes_of(dates.texts)
-    repeats = len(dated) - dated.max() - 1
-    sample = _sampled(sheet)
-    others = [i for i in range(len(sheet.names)) if i not in dates.columns]
+    names, sample, dates = records.names, records.sample, records.column(when)
+    others = [i for i in range(len(names)) if i != when]
     numbers = [i for i in others if _holds_numbers(sample.column(i))]
     texts = [i for i in others if i not in numbers and not all(map(form_of, sample.column(i)))]
-    values = _value_columns(sheet.names, numbers, hints)
+    values = _value_columns(names, numbers, hints)
     is_record = (
         len(values) == 1
         and hints.value_columns is None
-        and sum(map(bool, (any(sample.column(i)) for i in texts))) > 1
+        and sum(any(sample.column(i)) for i in texts) > 1
     )
-    if not (is_stated or is_record or repeats >= max(2, len(dated) // 50)):
+    repeats = len(dates.codes) - len(dates.texts)
+    if not (is_stated or is_record or hints.aggregate or repeats >= max(2, len(dates.codes) // 50)):
         return None
 
+    idle = [i for i in numbers if i not in values and _is_idle(records, i, dates, hints)]
+    numbers = [i for i in numbers if i not in idle]
     if hints.name_columns is not None:
-        labels = positions(hints.name_columns, sheet.names, "name_columns")
+        labels = positions(hints.name_columns, names, "name_columns")
     else:
-        wholes = [
-            i
-            for i in numbers
-            if i not in values and all(cell.isdigit() for cell in sample.column(i))
-        ]
-        labels = _label_columns(sheet, dated, texts, wholes)
-    series, names = _series([sheet.column(i) for i in labels] or [[""] * len(dated)], dated, hints)
-    if (cells := codes_of(series, dated)).max() + 1 < len(cells):
-        if not (is_stated or labels or is_record):
-            return None
-        again = int(np.argmax(cells != np.arange(len(cells))))
-        raise ValueError(
-            f"line {sheet.body[again].line} repeats the date {dates.texts[again]} for the series "
-            f"{names[series[again]]!r}. Keep one row for each, or say which columns name a series "
-            "with name_columns= (--name-column)"
-        )
-    values = values or _varying([i for i in numbers if i not in labels], sheet, series)
+        wholes = [i for i in numbers if i not in values and all(map(str.isdigit, sample.column(i)))]
+        labels = _label_columns(records, dates.codes, texts, wholes, hints.aggregate is not None)
+    has_blank = any(names[i] and not any(sample.column(i)) for i in texts)
+    lost_labels = has_blank and 2 * repeats >= len(dates.codes) and not hints.aggregate
+    if not (is_stated or labels or is_record or lost_labels):
+        return None
+    series, titles = _series([records.column(i) for i in labels], dates.codes, hints)
+    numbers = [i for i in numbers if i not in labels]
+    values = values or (numbers if hints.aggregate else _varying(numbers, records, series))
     if not values:
-        raise ValueError(
-            "no column of values was found; name it with value_columns= (--value-column)"
-        )
-
-    _check_dates(sheet, dates)
-    note_preamble(above, below, hints)
-    how = f"named by {listing(sheet.names[i] for i in labels)}" if labels else "with no names"
-    valued = listing(sheet.names[i] for i in values)
-    hints.notes.append(f"took a row for each series and date, {how}, and the values in {valued}")
-    if rest := [sheet.names[i] for i in others if i not in labels + values and sheet.names[i]]:
+        raise ValueError(_no_values(records, [i for i in texts if i not in labels]))
+    _check_dates(records, when)
+    note_preamble(list(records.above), list(records.below), hints)
+    how = f"named by {listing(names[i] for i in labels)}" if labels else "with no names"
+    valued, each = (
+        listing(names[i] for i in values),
+        "event" if hints.aggregate else "series and date",
+    )
+    hints.notes.append(f"took a row for each {each}, {how}, and the values in {valued}")
+    if rest := [names[i] for i in others if i not in labels + values and names[i]]:
         hints.notes.append(f"left out the columns {listing(rest)}")
-    if len(values) > 1 or names == [""]:
-        names = [f"{sheet.names[i]} {name}".strip() for i in values for name in names]
+
+    heading, found = names[when] or "date", [records.values(i) for i in values]
+    if hints.aggregate:
+        cells = zip(dates.cells(), *found, strict=True)
+        body = [Row(records.line(row), list(own)) for row, own in enumerate(cells)]
+        return Sheet([heading, *(names[i] for i in values)], None, body, 0, series=(series, titles))
+    _check_repeats(records, dates, series, titles, found, hints)
+    if len(values) > 1 or titles == [""]:
+        titles = [f"{names[i]} {title}".strip() for i in values for title in titles]
     series = np.concatenate([series + n * (series.max() + 1) for n in range(len(values))])
-    found = [cell for i in values for cell in sheet.column(i)]
-    heading = sheet.names[dates.columns[0]] if len(dates.columns) == 1 else "date"
-    return pivot(names, series, dates.texts * len(values), found, hints, heading or "date")
+    dates = dates._replace(codes=np.tile(dates.codes, len(values)))
+    return pivot(titles, series, dates, np.concatenate(found), hints, heading)
 
 
-def _find_records(rows: list[Row]) -> tuple[Sheet, list[Row], list[Row]] | None:
-    """The records under the header; and the other rows, above and below them."""
-    head = rows[:LONGEST_PREAMBLE]
-    width = max(sorted(len(row.cells) for row in head)[len(head) // 2], 2)
-    has_numbers = [any(map(is_value, row.cells)) for row in head]
-    first = next(
-        (
-            i
-            for i, row in enumerate(head)
-            if has_numbers[i] and len(row.cells) >= width - 1 and i and len(row.cells) > 1
-        ),
-        0,
+def _no_values(records: Records, unused: list[int]) -> str:
+    for i in unused:
+        if records.names[i] and all(map(is_missing, records.column(i).texts)):
+            return f"the column {records.names[i]!r} is empty, and no other has values; fill it in"
+    return (
+        f"no column of values was found among {listing(filter(None, records.names))}; add one, or "
+        "name it with value_columns= (--value-column)"
     )
-    headers = [
-        i
-        for i in range(first)
-        if not has_numbers[i]
-        and len(head[i].cells) >= width
-        and not any(map(form_of, head[i].cells))
+
+
+def _check_repeats(
+    records: Records,
+    dates: Column,
+    series: Integers,
+    titles: list[str],
+    values: list[np.ndarray],
+    hints: Hints,
+) -> None:
+    """A row may be there twice, but a series has one value on each date."""
+    cells = codes_of(series, dates.codes)
+    if not (count := len(cells) - cells.max() - 1):
+        return
+    whole = codes_of(cells, *values)
+    if whole.max() == cells.max():
+        hints.notes.append(f"left out {count} rows that repeat others exactly")
+        return
+    row = int(np.argmax(whole != cells))
+    blank = [
+        name for i, name in enumerate(records.names) if name and not any(records.column(i).texts)
     ]
-    if not headers:
-        return None
-    # A row of units has gaps, or the same word again.
-    header = max(reversed(headers), key=lambda i: len(set(filter(None, head[i].cells))))
-    start = next(
-        i
-        for i in range(header + 1, first + 1)
-        if has_numbers[i] or any(map(form_of, head[i].cells))
+    cause = (
+        f", and the column {blank[0]!r}, which may have told them apart, is empty" if blank else ""
     )
-    end = len(rows)
-    while (
-        end > start
-        and not any(map(form_of, rows[end - 1].cells))
-        and not any(map(is_value, rows[end - 1].cells))
-    ):
-        end -= 1
-    names, body = [" ".join(name.split()) for name in head[header].cells], rows[start:end]
-    if len(body) < 2 or max(len(row.cells) for row in body) > len(names):
-        return None
-    return Sheet(names, None, body), rows[:header] + rows[header + 1 : start], rows[end:]
+    raise ValueError(
+        f"line {records.line(row)} repeats the date {dates.texts[dates.codes[row]]} for the series "
+        f"{titles[series[row]]!r}{cause}. Keep one row for each; or say which columns name a "
+        "series "
+        "with name_columns= (--name-column); or, if the rows are transactions, add them up with "
+        f"{TO_AGGREGATE}"
+    )
 
 
-def _series(labels: list[list[str]], dated: Integers, hints: Hints) -> tuple[Integers, list[str]]:
+def _series(labels: list[Column], dated: Integers, hints: Hints) -> tuple[Integers, list[str]]:
     """As `name_series`; but labels that differ only in spelling are one, if their dates agree."""
-    series, names = name_series(labels, "")
-    plain = []
-    for column in labels:
-        first: dict[str, str] = {}
-        usual = {
-            label: first.setdefault(
-                unicodedata.normalize("NFKC", label).casefold().rstrip("."), label
-            )
-            for label, _ in Counter(column).most_common()
-        }
-        plain.append(column if len(first) == len(usual) else [usual[label] for label in column])
-    if plain != labels:
-        joined, own = name_series(plain, "")
-        if codes_of(joined, dated).max() + 1 == len(dated):
+    if not labels:
+        return np.zeros_like(dated), [""]
+    combined = codes_of(*(each.codes for each in labels))
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(combined), prepend=-1))
+    written, plain = [], []
+    for codes, texts in labels:
+        usual: dict[str, str] = {}
+        keys = [unicodedata.normalize("NFKC", text).casefold().rstrip(".") for text in texts]
+        for commonest in np.argsort(-np.bincount(codes), kind="stable"):
+            usual.setdefault(keys[commonest], texts[commonest])
+        written.append([texts[code] for code in codes[firsts]])
+        plain.append([usual[keys[code]] for code in codes[firsts]])
+    if plain != written:
+        joined, names = name_series(plain, "")
+        if (
+            hints.aggregate
+            or codes_of(joined[combined], dated).max() == codes_of(combined, dated).max()
+        ):
             hints.notes.append("took labels that differ only in case or spelling for the same")
-            return joined, own
-    return series, names
+            return joined[combined], names
+    series, names = name_series(written, "")
+    return series[combined], names
 
 
-def _check_dates(sheet: Sheet, dates: _Dates) -> None:
-    """Rows may be counted instead; but among dates, a row with none is a total or a slip."""
-    odd = {text for text in set(dates.texts) if not form_of(text)}
-    if odd and 2 * len(odd) < len(set(dates.texts)) and sheet.names[dates.columns[0]] != "ds":
-        row = next(i for i, text in enumerate(dates.texts) if text in odd)
+def _check_dates(records: Records, when: int) -> None:
+    """Rows may be counted instead; but among dates, a row with none is a slip."""
+    codes, texts = records.column(when)
+    odd = [code for code, text in enumerate(texts) if not form_of(text)]
+    if odd and 2 * len(odd) < len(texts) and records.names[when] != "ds":
         raise ValueError(
-            f"line {sheet.body[row].line} has {dates.texts[row][:40]!r} where a date should be; "
-            "correct it or delete the row"
+            f"line {records.line(int(np.argmax(codes == odd[0])))} has {texts[odd[0]][:40]!r} "
+            "where "
+            "a date should be; correct it or delete the row"
         )
 
 
-def _sampled(sheet: Sheet) -> Sheet:
-    return sheet._replace(body=sheet.body[:: len(sheet.body) // _SAMPLE_ROWS + 1])
-
-
-def _find_dates(sheet: Sheet, hints: Hints) -> _Dates | None:
-    sample, names = _sampled(sheet), sheet.names
+def _date_column(records: Records, hints: Hints) -> int | None:
     if hints.date_column is not None:
-        column = positions([hints.date_column], names, "date_column")[0]
-    else:
-        ranks = {}
-        for i, name in enumerate(names):
-            cells, is_headed = sample.column(i), bool(DATE_HEADING.fullmatch(name))
-            dated = [cell for cell in cells if form_of(cell) and (is_headed or not is_number(cell))]
-            if len(dated) > 0.9 * len(cells) or name == "ds":
-                ranks[i] = (len(set(cells)) > 1, is_headed, len(set(cells)))
-        if not ranks:
-            return None
-        column = max(ranks, key=lambda i: ranks[i])
-    texts = sheet.column(column)
-    if all(form_of(cell) == "Y" for cell in sample.column(column)):
-        for i, name in enumerate(names):
-            if i != column and (ends := _parts(sheet.column(i), name, sample.column(i))):
-                return _Dates(
-                    [year + end for year, end in zip(texts, ends, strict=True)], [column, i]
-                )
-    return _Dates(texts, [column])
-
-
-def _parts(cells: list[str], name: str, sample: list[str]) -> list[str] | None:
-    """The ends of dates, if the column has months or quarters. M13 and Q05 are the whole year."""
-    mark = {"month": "M", "quarter": "Q", "qtr": "Q"}.get(name.lower(), "")
-    ends = {}
-    for cell in {*sample, *(cells if part_of_year(sample[0]) or mark else [])}:
-        end = "" if cell in ("M13", "Q05", "A01") else part_of_year(mark * cell.isdigit() + cell)
-        if end is None:
-            return None
-        ends[cell] = end
-    return [ends[cell] for cell in cells] if ends.keys() >= set(cells) else None
+        return positions([hints.date_column], records.names, "date_column")[0]
+    ranks = {}
+    for i, name in enumerate(records.names):
+        cells, is_headed = records.sample.column(i), bool(DATE_HEADING.fullmatch(name))
+        is_headed |= bool(PART_HEADINGS["year"].fullmatch(name))
+        dated = [cell for cell in cells if form_of(cell) and (is_headed or not is_number(cell))]
+        if len(dated) > 0.9 * len(cells) or name == "ds":
+            is_finer = any(form_of(cell) != "Y" for cell in dated)
+            ranks[i] = (
+                len(set(cells)) > 1,
+                is_finer and len(set(cells)) > 2,
+                is_headed,
+                len(set(cells)),
+            )
+    return max(ranks, key=lambda i: ranks[i], default=None)
 
 
 def _holds_numbers(cells: list[str]) -> bool:
     present = [cell for cell in cells if not is_missing(without_flag(cell))]
     return 2 * sum(map(is_value, present)) > len(present)
+
+
+def _is_idle(records: Records, position: int, dates: Column, hints: Hints) -> bool:
+    """Whether a column of numbers only counts the rows, or repeats their dates."""
+    name, cells = records.names[position], records.sample.column(position)
+    if not all(map(str.isdigit, cells)) and not DATE_HEADING.fullmatch(name):
+        return False
+    codes, texts = records.column(position)
+    values = read_numbers(texts, ".")[0][codes]
+    if is_counter(values, name, position == 0) or (
+        hints.aggregate and COUNTER_HEADING.fullmatch(name) and 10 * len(texts) > len(codes)
+    ):
+        return True
+    if codes_of(dates.codes, codes).max() >= len(dates.texts):
+        return False
+    by_date = np.zeros(len(dates.texts))
+    by_date[dates.codes] = values
+    parsed = parse_dates(list(map(plainly, dates.texts)), hints.dayfirst, True)
+    return parsed is not None and repeats_dates(by_date, name, parsed)
 
 
 def _value_columns(names: list[str], numbers: list[int], hints: Hints) -> list[int]:
@@ -228,29 +233,37 @@ def _value_columns(names: list[str], numbers: list[int], hints: Hints) -> list[i
     ][:1]
 
 
-def _label_columns(sheet: Sheet, dated: Integers, texts: list[int], wholes: list[int]) -> list[int]:
+def _label_columns(
+    records: Records, dated: Integers, texts: list[int], wholes: list[int], is_log: bool
+) -> list[int]:
     """The columns that tell series apart, and not those that remark on single values.
 
     Words that fill a column are labels even where their series share no date. Anything else is
     one only if the dates would repeat without it.
     """
-    columns = {i: sheet.column(i) for i in texts + wholes}
-    codes = {i: codes_of(cells) for i, cells in columns.items()}
+    codes = {i: records.column(i).codes for i in texts + wholes}
     codes = {i: each for i, each in codes.items() if 0 < each.max() < len(dated) / 2}
     has_repeats = dated.max() + 1 < len(dated)
 
     def is_sure(i: int) -> bool:
-        name, distinct = sheet.names[i], set(columns[i])
-        follows_date = has_repeats and codes_of(dated, codes[i]).max() == dated.max()
-        is_remark = "" in distinct or max(map(len, distinct)) < 2 or REMARK_HEADING.fullmatch(name)
-        return not (follows_date or is_remark) and (i in texts or bool(ID_HEADING.fullmatch(name)))
+        name, distinct = records.names[i], records.column(i).texts
+        follows_date = (
+            has_repeats
+            and len(distinct) <= dated.max() + 1
+            and codes_of(dated, codes[i]).max() == dated.max()
+        )
+        is_short = max(map(len, distinct)) < 2 and not is_log
+        is_remark = "" in distinct or is_short or REMARK_HEADING.fullmatch(name)
+        is_named = ID_HEADING.fullmatch(name) or (is_log and _LABEL_HEADING.fullmatch(name))
+        is_receipt = is_log and COUNTER_HEADING.fullmatch(name) and 10 * len(distinct) > len(dated)
+        return not (follows_date or is_remark or is_receipt) and (i in texts or bool(is_named))
 
-    sure = [i for i in codes if is_sure(i)]
+    labels = [i for i in codes if is_sure(i)]
     spare = sorted(
-        set(codes) - set(sure),
-        key=lambda i: (i in wholes, bool(REMARK_HEADING.fullmatch(sheet.names[i])), i),
+        set() if is_log else set(codes) - set(labels),
+        key=lambda i: (i in wholes, bool(REMARK_HEADING.fullmatch(records.names[i])), i),
     )
-    labels, cells = list(sure), codes_of(dated, *(codes[i] for i in sure))
+    cells = codes_of(dated, *(codes[i] for i in labels)) if spare else dated
     for i in spare:
         finer = codes_of(cells, codes[i])
         # A label parts many rows of one date. A column that parts a few is a revision's mark.
@@ -259,7 +272,9 @@ def _label_columns(sheet: Sheet, dated: Integers, texts: list[int], wholes: list
     return sorted(labels)
 
 
-def _varying(columns: list[int], sheet: Sheet, series: Integers) -> list[int]:
+def _varying(columns: list[int], records: Records, series: Integers) -> list[int]:
     """Without the numbers that only describe a series, such as its code or its decimals."""
-    moving = [i for i in columns if codes_of(series, sheet.column(i)).max() > series.max()]
+    if len(columns) < 2:
+        return columns
+    moving = [i for i in columns if codes_of(series, records.values(i)).max() > series.max()]
     return moving or columns[-1:]

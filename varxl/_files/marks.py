@@ -5,14 +5,14 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from varxl._data.dates import frequency_of, month_number
+from varxl._data.dates import ORDINAL_QUARTER, frequency_of, month_number
 from varxl._files.cells import Row
 from varxl._files.hints import FREQUENCIES, Hints
 
 LONGEST_PREAMBLE = 200
 DATE_HEADING = re.compile(
     r"(.*[ _]|sas)?dates?|datum|datetime|time([ _]?(period|stamp))?|p[eé]riode?|year|jahr|quarter|"
-    r"qtr|month|yyyy(mm|q|mmdd)?|obs|ds|zeit|année|año|fecha",
+    r"qtr|month|yyyy(mm|q|mmdd)?|obs|ds|zeit|année|año|fecha|time \(.*\)",
     re.IGNORECASE,
 )
 FLAG_HEADING = re.compile(
@@ -23,9 +23,16 @@ REMARK_HEADING = re.compile(rf"{FLAG_HEADING.pattern}|(.*[ _.-])?(comments?|note
 ID_HEADING = re.compile(
     r"(.*[ _.])?(id|cdid|code|key|ticker|symbol|mnemonic|identifier):?", re.IGNORECASE
 )
+COUNTER_HEADING = re.compile(
+    r"(row|record|line|obs)?[ _.]?(id|no|nr|num|number|index|idx|#)\.?|"
+    r"row|record|instant|unnamed: 0|"
+    r"(.*[ _.])?(receipt|invoice|order|transaction|ticket)[ _.]?(id|no|nr|number|#)?\.?",
+    re.IGNORECASE,
+)
 _PACKED = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])([0-3]\d)?")
 _WEEK_OR_HALF = re.compile(r"([12]\d{3})[- ]?(?:W(\d\d)|[SH]([12]))")
 _PART = re.compile(r"(?:(q|qtr|quarter|t)|m) ?(\d\d?)", re.IGNORECASE)
+_ORDINAL = re.compile(rf"([1-4]){ORDINAL_QUARTER}", re.IGNORECASE)
 _SAYS_MISSING = re.compile(
     r"missing|no data|no value|not available|unavailable|fehlend|kein wert|manquant", re.IGNORECASE
 )
@@ -59,6 +66,8 @@ def part_of_year(text: str) -> str | None:
     if match := _PART.fullmatch(text):
         mark, most = ("Q", 4) if match[1] else ("M", 12)
         return f"{mark}{int(match[2])}" if 1 <= int(match[2]) <= most else None
+    if match := _ORDINAL.fullmatch(text):
+        return f"Q{match[1]}"
     month = month_number(text.lower().rstrip(".")) if len(text) >= 3 else None
     return None if month is None else f"M{month}"
 

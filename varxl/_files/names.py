@@ -8,6 +8,11 @@ from varxl._files.numbers import is_value
 from varxl._files.pivot import name_series
 
 _STARTS_WITH_DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{2,4}\b.*")
+_UNIT = re.compile(
+    r"= ?100|^(in|en|per) |^[(\[].*[)\]]$|^\W*(%|[€$£]|eur|usd|mio|mill|bn|"
+    r"number|anzahl|index|percent|prozent|1 ?000|t|kg)\W*( eur| usd| t)?$",
+    re.IGNORECASE,
+)
 
 
 def best_header(above: list[Row], column: int, series: list[int]) -> Row | None:
@@ -29,13 +34,14 @@ def best_header(above: list[Row], column: int, series: list[int]) -> Row | None:
     is_units = len(full) > 1 and (
         label.startswith(("unit", "(", "["))
         or label.endswith(":")
+        or (all(_UNIT.search(last.cell(j)) for j in series) and not DATE_HEADING.fullmatch(label))
         or (not label and bool(full[-2].cell(column)) and full[-2] is above[-2])
     )
     choices = [
         *(row for row in reversed(naming) if row in headed),
         *(row for row in naming if ID_HEADING.fullmatch(row.cell(column))),
         *([last] if last in naming and not is_units else []),
-        *naming,
+        *(row for row in naming if not (is_units and row is last and len(above) > 2)),
     ]
     if choices:
         row = choices[0]
@@ -44,7 +50,7 @@ def best_header(above: list[Row], column: int, series: list[int]) -> Row | None:
             if row is last or row in headed
             else Row(row.line, [*row.cells[:column], "date", *row.cells[column + 1 :]])
         )
-    return _joined(above, full, column, series)
+    return _joined(above, full, column, series) or next(iter(naming), None)
 
 
 def _joined(above: list[Row], full: list[Row], column: int, series: list[int]) -> Row | None:

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from varxl._common import Floats
+from varxl._files.units import split_unit
 
 _MISSING = frozenset(
     {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "<na>"}
     | {"#n/a", "#na", "#nv", "null", "none", "nd", "***", "****"}
 )
+# What spreadsheets show for a formula that failed, in any language: #DIV/0!, #WERT!, #¿NOMBRE?.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d]{2,12}(/0)?[!?]|#N/[A-Z]|Err:\d{3}")
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf}
 _SPACES = " \xa0\u2009\u202f'’"
 # The letters that statistical offices use. Units such as k, m and bn must not pass for them.
@@ -23,7 +26,7 @@ _PLAIN = re.compile(r"[-+0-9.eE]*")
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     point = re.escape(decimal)
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+(?:{point}\d*)?"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+(?:{point}\d*)?(?:e\d+)?"
     lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}(?:{point}\d*)?"
     plain = rf"(?:\d+(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?"
     return re.compile(rf"[-+]?(?:{plain}|{grouped}|{lakhs})", re.ASCII)
@@ -38,11 +41,18 @@ _CLEANERS = {
 
 def is_missing(text: str) -> bool:
     """Whether `text` marks a missing value."""
-    return text.lower() in _MISSING
+    return text.lower() in _MISSING or is_error(text)
+
+
+def is_error(text: str) -> bool:
+    """Whether `text` is a spreadsheet's error."""
+    return text[:1] in "#E" and bool(_ERROR.fullmatch(text))
 
 
 def is_number(text: str) -> bool:
-    """Whether `text` is a number with either decimal mark."""
+    """Whether `text` is a number with either decimal mark, and perhaps with a unit."""
+    if _read(text, ".") is None and _read(text, ",") is None:
+        text = split_unit(text).number
     return _read(text, ".") is not None or _read(text, ",") is not None
 
 

@@ -3,7 +3,7 @@
 import gc
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,18 +14,25 @@ from varxl._data.calendar import is_dated
 from varxl._data.transforms import CODES, apply_codes
 from varxl._files.across import read_across
 from varxl._files.binary import binary_rows
-from varxl._files.cells import OverLimit, Row, read_bytes, text_rows, tidy
+from varxl._files.cells import OverLimit, Row, read_bytes, tidy
 from varxl._files.columns import assemble
+from varxl._files.date_columns import with_plain_dates
 from varxl._files.hints import Hints, as_texts
-from varxl._files.long import read_long
+from varxl._files.long import from_records, read_long
 from varxl._files.marks import stated_codes
+from varxl._files.months import in_english
 from varxl._files.numbers import is_number, is_plain
+from varxl._files.records import find_records, parse_records
+from varxl._files.redundant import without_totals
+from varxl._files.text import read_text, text_rows
 from varxl._files.wide import read_wide
-from varxl._files.workbook import UnstoredFormulas, Workbook
+from varxl._files.workbook import UnstoredFormulas, Workbook, is_workbook
 from varxl._files.years import read_years
 
 # Tried in this order. Each gives None if the rows are not of its shape.
-_SHAPES = {"years": read_years, "across": read_across, "long": read_long, "wide": read_wide}
+_DATES_ACROSS = {"years": read_years, "across": read_across}
+_DATES_DOWN = {"long": read_long, "wide": read_wide}
+_LARGE_TEXT, _HEAD = 500_000, 50_000  # characters
 _SMALL_SHARE = 0.1  # of the largest sheet's numbers; a sheet with fewer may be a cover or an index
 
 
@@ -43,8 +50,9 @@ def read_table(
     value_columns: str | Sequence[str] | None = None,
     frequency: str | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    aggregate: str | None = None,
 ) -> pd.DataFrame:
-    """Read series from a CSV, TSV, xlsx, Parquet or Stata file of at most 200 MB.
+    """Read series from a text, Excel, OpenDocument, Parquet or Stata file of at most 200 MB.
 
     The layout, the encoding, the delimiter, the decimal mark and the form of the dates are found
     from the file. One `DataWarning` says what was passed over or chosen. Where the file is
@@ -70,10 +78,14 @@ def read_table(
         The headings of the labels that name a series, in any but a wide file.
     value_columns : str or list of str, optional
         The headings of the values, in a wide or a long file.
-    frequency : {"Y", "Q", "M", "D"}, optional
-        Which of a file's frequencies to read, or what its dates stand for. "D" keeps timestamps.
+    frequency : {"Y", "Q", "M", "W", "D", "h"}, optional
+        Which of a file's frequencies to read, or what its dates stand for; "D" keeps timestamps.
+        With `aggregate`, the periods to aggregate over; a week is dated by its Monday.
     missing : text, number or a list of them, optional
         More codes for a missing value.
+    aggregate : {"sum", "mean", "median", "min", "max", "first", "last", "count"}, optional
+        How to combine a series' rows in one period, as for a log of transactions. A period with no
+        rows has a sum and a count of zero, and is otherwise missing.
 
     Returns
     -------
@@ -85,7 +97,14 @@ def read_table(
     name = os.fspath(path)
     columns = date_column, as_texts(name_columns), as_texts(value_columns)
     hints = Hints(
-        layout, *columns, frequency, as_texts(missing) or (), dayfirst, decimal, Path(name).stem
+        layout,
+        *columns,
+        frequency,
+        as_texts(missing) or (),
+        dayfirst,
+        decimal,
+        aggregate,
+        Path(name).stem,
     )
     try:
         with _no_collections():
@@ -112,14 +131,36 @@ def _no_collections() -> Iterator[None]:
 
 
 def _read(content: bytes, encoding: str | None, sheet: str | None, hints: Hints) -> pd.DataFrame:
-    if content.startswith(b"PK\x03\x04"):
+    if is_workbook(content):
         return _from_workbook(Workbook(content, sheet), hints)
-    rows, delimiter = binary_rows(content), None
+    rows = binary_rows(content)
     if sheet is not None:
-        raise ValueError("a sheet was named, but the file is not an xlsx workbook")
-    if rows is None:
-        rows, delimiter = text_rows(content, encoding, hints.notes)
-    return _from_rows(rows, delimiter, hints)
+        raise ValueError("a sheet was named, but the file is not a workbook")
+    if rows is not None:
+        return _from_rows(rows, None, hints)
+    text, delimiter = read_text(content, encoding, hints.notes)
+    if len(text) > _LARGE_TEXT and delimiter in ",\t|" and hints.decimal != ",":
+        with suppress(ValueError):  # the slower way names the line, or copes
+            if (
+                table := _from_plain_records(text, delimiter, own := replace(hints, notes=[]))
+            ) is not None:
+                hints.notes.extend(own.notes)
+                return table
+    return _from_rows(text_rows(text, delimiter), delimiter, hints)
+
+
+def _from_plain_records(text: str, delimiter: str, hints: Hints) -> pd.DataFrame | None:
+    """The short way for a large long table whose first rows need no tidying."""
+    rows, trial = text_rows(text[:_HEAD].rpartition("\n")[0], delimiter), replace(hints, notes=[])
+    head = find_records(rows) if rows else None
+    if head is None or head.above or head.line(0) != 2 or hints.missing or hints.aggregate:
+        return None
+    if hints.layout not in (None, "long") or with_plain_dates(in_english(rows), trial) != rows:
+        return None
+    if any(read(rows, trial) for read in _DATES_ACROSS.values() if not hints.layout):
+        return None
+    sheet = from_records(parse_records(text, delimiter, head), hints)
+    return None if sheet is None else assemble(sheet, delimiter, [], hints)
 
 
 def _from_rows(rows: list[Row], delimiter: str | None, hints: Hints) -> pd.DataFrame:
@@ -131,9 +172,13 @@ def _from_rows(rows: list[Row], delimiter: str | None, hints: Hints) -> pd.DataF
         rows = list(filter(None, blanked))
     if not rows:
         raise ValueError("the file is empty")
-    for layout, read in _SHAPES.items():
-        if hints.layout in (None, layout) and (found := read(rows, hints)) is not None:
-            return assemble(found, delimiter, [*codes, *stated_codes(rows)], hints)
+    rows, codes = in_english(rows), [*codes, *stated_codes(rows)]
+    for shapes in (_DATES_ACROSS, _DATES_DOWN):
+        if shapes is _DATES_DOWN:
+            rows = without_totals(with_plain_dates(rows, hints), hints)
+        for layout, read in shapes.items():
+            if hints.layout in (None, layout) and (found := read(rows, hints)) is not None:
+                return assemble(found, delimiter, codes, hints)
     raise ValueError(f"no values were found in the layout {hints.layout!r}")
 
 

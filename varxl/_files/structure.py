@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from varxl._common import Floats, Integers
 from varxl._data.dates import looks_like_date
 from varxl._files.cells import Row, is_data
 from varxl._files.hints import Hints
@@ -18,6 +19,8 @@ class Sheet(NamedTuple):
     codes: Row | None
     body: list[Row]
     date_column: int | None = None  # if it is known
+    values: Floats | None = None  # of all the other columns, if they are numbers already
+    series: tuple[Integers, list[str]] | None = None  # each row's and their names, to aggregate by
 
     def column(self, position: int) -> list[str]:
         return [cells[position] if position < len(cells) else "" for _, cells in self.body]
@@ -27,7 +30,7 @@ def note_preamble(above: list[Row], below: list[Row], hints: Hints) -> None:
     """Say which rows around the table were passed over."""
     if above:
         hints.notes.append(f"passed over what stands above the table, to line {above[-1].line}")
-    if below:
+    if below := [row for row in below if not all(map(is_missing, row.cells))]:
         hints.notes.append(f"left out the notes from line {below[0].line} on")
 
 
@@ -79,7 +82,7 @@ def _find_header(rows: list[Row]) -> int:
     if not any(kinds):
         raise ValueError(
             "no rows of numbers were found. Give a header, then a row for each date, with commas, "
-            "semicolons or tabs between the columns, and no units such as % or $ in the cells"
+            "semicolons, tabs or spaces between the columns"
         )
     widths = sorted(len(row.cells) for row, data in zip(head, kinds, strict=True) if data)
     width = widths[len(widths) // 2]

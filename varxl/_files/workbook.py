@@ -1,35 +1,34 @@
-"""The sheets of an xlsx workbook, as rows of text."""
+"""The sheets of an Excel or OpenDocument workbook, as rows of text."""
 
-import datetime
+import html
 import io
-import warnings
+import json
+import re
+import subprocess
+import sys
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from varxl._common import import_extra, listing
-from varxl._files.cells import (
-    OverLimit,
-    Row,
-    check_cells,
-    check_size,
-    collect,
-    not_read,
-    number_text,
-    tidy,
-)
+from varxl._files import cells
+from varxl._files.cells import OverLimit, Row, check_cells, check_size, not_read, number_text, tidy
 from varxl._files.numbers import is_number
 
+_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SAMPLE_ROWS = 200
-_HALF_SECOND = datetime.timedelta(seconds=0.5)
-_OTHER_ARCHIVES = {
-    "content.xml": "an OpenDocument file",
-    "xl/workbook.bin": "a binary workbook (xlsb)",
-    "word/document.xml": "a Word document",
-    "Index/Document.iwa": "a Numbers file",
-}
+_SECONDS, _SECONDS_PER_MB = 10, 10  # many times what a sound file takes
+_OTHER_ARCHIVES = {"word/document.xml": "a Word document", "Index/Document.iwa": "a Numbers file"}
+_UNSTORED = re.compile(
+    rb'<c r="(\w+)"(?![^>]* t="str")[^>]*><f\b(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether a file begins as xlsx, xlsb and ods files do, or as xls files do."""
+    return content.startswith((_ZIP, _COMPOUND))
 
 
 class Workbook:
@@ -37,90 +36,110 @@ class Workbook:
 
     def __init__(self, content: bytes, sheet: str | None) -> None:
         self._content = content
-        with _naming_damage(), zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = archive.infolist()
-        check_size(sum(member.file_size for member in members), ", once unpacked,")
-        _check_kind([member.filename for member in members])
-        self._openpyxl = import_extra("openpyxl", "excel")
-        with _naming_damage():
-            self._pages = self._open(data_only=True)
-            heads = {
-                title: list(islice(_rows(page, []), _SAMPLE_ROWS))
-                for title, page in self._pages.items()
-                if sheet in (None, title)
-            }
-        if not heads:
-            raise ValueError(f"there is no sheet {sheet!r}; the sheets are {listing(self._pages)}")
+        if content.startswith(_ZIP):
+            with _naming_damage(), zipfile.ZipFile(io.BytesIO(content)) as archive:
+                members = archive.infolist()
+            check_size(sum(member.file_size for member in members), ", once unpacked,")
+            _check_kind([member.filename for member in members])
+        elif "EncryptedPackage".encode("utf-16-le") in content:
+            raise ValueError("the workbook is locked with a password; save it without one")
+        self._sheets = _read_sheets(content, sheet)
+        if sheet is not None and self._sheets.get(sheet) is None:
+            raise ValueError(f"there is no sheet {sheet!r}; the sheets are {listing(self._sheets)}")
         self.numbers = {
-            title: sum(is_number(cell) for row in rows for cell in row.cells[:_SAMPLE_ROWS])
-            for title, rows in heads.items()
+            title: _SAMPLE_ROWS**2
+            if isinstance(rows, int)
+            else sum(
+                is_number(_text(cell))
+                for row in [row for row in rows if any(row)][:_SAMPLE_ROWS]
+                for cell in row[:_SAMPLE_ROWS]
+            )
+            for title, rows in self._sheets.items()
             if rows
         }
 
     def rows(self, title: str) -> list[Row]:
         """All of one sheet."""
-        blanks: list[str] = []
-        with _naming_damage():
-            rows = collect(_rows(self._pages[title], blanks))
-            unstored = self._formulas(title, set(blanks)) if blanks else []
-        if unstored:
+        if isinstance(rows := self._sheets[title], int):
+            check_cells(rows, "the sheet")
+        if unstored := self._unstored(title):
             raise UnstoredFormulas(
                 f"the formulas in {listing(unstored, most=3)} have no stored values. Open the "
                 "workbook in a spreadsheet program and save it, so that they are computed"
             )
-        return rows
+        found = (tidy(line, list(map(_text, row))) for line, row in enumerate(rows, 1))
+        return list(filter(None, found))
 
-    def _open(self, data_only: bool) -> dict[str, Any]:
-        file = io.BytesIO(self._content)
-        book = self._openpyxl.load_workbook(file, read_only=True, data_only=data_only)
-        for page in book.worksheets:
-            page.reset_dimensions()  # the stated ones are often wrong
-        return {page.title: page for page in book.worksheets}
-
-    def _formulas(self, title: str, places: set[str]) -> list[str]:
-        cells = (cell for row in self._open(data_only=False)[title].iter_rows() for cell in row)
-        return [c.coordinate for c in cells if c.data_type == "f" and c.coordinate in places]
+    def _unstored(self, title: str) -> list[str]:
+        """The cells of an xlsx sheet whose formulas were never computed; calamine gives blanks."""
+        if not self._content.startswith(_ZIP):
+            return []
+        with _naming_damage(), zipfile.ZipFile(io.BytesIO(self._content)) as archive:
+            names = archive.namelist()
+            if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= set(names):
+                return []
+            sheets = _attributes(archive.read("xl/workbook.xml"), "sheet")
+            links = _attributes(archive.read("xl/_rels/workbook.xml.rels"), "Relationship")
+            ids = [each.get("id") for each in sheets if each.get("name") == title]
+            ends = tuple(
+                each.get("Target", "?").lstrip("/") for each in links if each.get("Id") in ids
+            )
+            own = (archive.read(name) for name in names if name.endswith(ends))
+            return [cell.decode() for text in own for cell in _UNSTORED.findall(text)]
 
 
 class UnstoredFormulas(ValueError):
     """A sheet's values are not in the file, so no other sheet may stand in for it."""
 
 
+def _read_sheets(content: bytes, sheet: str | None) -> dict[str, Any]:
+    folder = Path(import_extra("python_calamine", "excel").__path__[0]).parent
+    arguments = [str(cells.MOST_CELLS), str(folder), *[sheet or ""] * (sheet is not None)]
+    command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("sheets.py")), *arguments]
+    seconds = _SECONDS + _SECONDS_PER_MB * len(content) / 1e6
+    try:
+        run = subprocess.run(command, input=content, capture_output=True, timeout=seconds)
+    except subprocess.TimeoutExpired:
+        raise ValueError(
+            "the workbook is damaged, and reading it does not end; save it again"
+        ) from None
+    said = run.stderr.decode(errors="replace").strip()
+    if re.search("Cell limit|memory allocation|MemoryError|capacity overflow", said):
+        raise OverLimit(
+            f"a sheet spans more than the limit of {cells.MOST_CELLS:,} cells, or is damaged; "
+            "delete "
+            "any stray cells far from the table, and save it again"
+        )
+    if "password" in said.lower():
+        raise ValueError("the workbook is locked with a password; save it without one")
+    if run.returncode:
+        cause = said.rpartition("\n")[2][:200]
+        raise ValueError(f"the workbook is damaged, or is no workbook ({cause}); save it again")
+    return json.loads(run.stdout)
+
+
+def _attributes(xml: bytes, tag: str) -> list[dict[str, str]]:
+    """Those of each element, without their prefixes."""
+    elements = re.findall(rf"<(?:\w+:)?{tag} ([^<]*)", xml.decode(errors="replace"))
+    pairs = (re.findall(r'\b(\w{1,20})="([^"]*)"', each) for each in elements)
+    return [{key: html.unescape(value) for key, value in each} for each in pairs]
+
+
 def _check_kind(names: list[str]) -> None:
     for name, kind in _OTHER_ARCHIVES.items():
         if name in names:
             raise not_read(kind)
-    if not any(name.lower().startswith("xl/") for name in names):
+    if not any(name.lower().startswith("xl/") or name == "content.xml" for name in names):
         raise ValueError(f"this is a zip archive, of {listing(names, most=3)}; unpack it first")
 
 
 @contextmanager
 def _naming_damage() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
-        try:
-            yield
-        except Exception as error:  # zipfile and openpyxl pass on whatever their parsers raise
-            if isinstance(error, OverLimit):
-                raise
-            raise ValueError(f"the workbook is damaged ({error!r}); save it again") from None
+    try:
+        yield
+    except Exception as error:  # zipfile passes on whatever its parsers raise
+        raise ValueError(f"the workbook is damaged ({error!r}); save it again") from None
 
 
-def _rows(page: Any, blanks: list[str]) -> Iterator[Row]:
-    """`blanks` gets the places of the cells that are in the file and have no value."""
-    seen = 0
-    for line, cells in enumerate(page.iter_rows(), 1):
-        check_cells(seen := seen + len(cells) + 1, "the sheet")
-        blanks += [
-            c.coordinate
-            for c in cells
-            if c.value is None and c.data_type == "n" and hasattr(c, "coordinate")
-        ]
-        if row := tidy(line, [_text(cell.value) for cell in cells]):
-            yield row
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, datetime.datetime):  # times that were added up are off by a little
-        return (value + _HALF_SECOND).isoformat(timespec="seconds")
-    return number_text(value) if isinstance(value, float) else "" if value is None else str(value)
+def _text(value: str | float) -> str:
+    return value if isinstance(value, str) else number_text(value)

@@ -88,6 +88,4 @@ def _read(rows: list[Row], parts: dict[int, str], above: list[Row], hints: Hints
     order = np.array([int(date[:4]) * 100 + int(date[5:]) for date in dates])
     held = order[[not is_missing(value) for value in values]]
     kept = (order >= held.min(initial=10**6)) & (order <= held.max(initial=0)) | (not len(held))
-    return pivot(
-        names, series.repeat(len(parts))[kept], list(dates[kept]), list(values[kept]), hints
-    )
+    return pivot(names, series.repeat(len(parts))[kept], dates[kept].tolist(), values[kept], hints)

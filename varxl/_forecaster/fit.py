@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varxl._choices import POINTS
 from varxl._common import (
     DataWarning,
     Floats,
@@ -31,7 +32,7 @@ from varxl._forecaster.summary import summarize
 from varxl._forecaster.table import FittedTable
 from varxl._memory import check_memory
 from varxl._results.intervals import Interval, make_interval
-from varxl._results.quantiles import DECILES, POINTS, check_levels, quantiles_of, with_level
+from varxl._results.quantiles import DECILES, check_levels, quantiles_of, with_level
 from varxl._results.stored import packed
 
 MOST_STEPS = 10_000  # beyond the number of rows

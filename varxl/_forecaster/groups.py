@@ -73,7 +73,8 @@ def _components(ties: list[Integers], k: int) -> Integers:
     """A number for each series, which those that are tied share."""
     firsts = np.concatenate([np.arange(k), *(np.full(len(each), each[0]) for each in ties)])
     links = firsts, np.concatenate([np.arange(k), *ties])
-    return connected_components(coo_array((np.ones(len(firsts)), links)), directed=False)[1]
+    graph = coo_array((np.ones(len(firsts)), links))
+    return connected_components(graph, directed=False)[1].astype(np.intp)
 
 
 def _directions(values: Floats) -> Floats:

@@ -89,7 +89,8 @@ class TableDistribution(JointSpread):
 
     def draw(self, n_draws: int, rng: np.random.Generator) -> Floats:
         errors: dict[FittedBlock, Floats] = {}
-        steps, shared = max(len(each.distribution.given) for each in self.pieces), {}
+        steps = max(len(each.distribution.given) for each in self.pieces)
+        shared: dict[FittedBlock, tuple[Floats, Floats]] = {}
         for loadings in self.common():
             factors = rng.standard_normal((steps, next(iter(loadings.values())).shape[1], n_draws))
             shared |= {block: (own, factors) for block, own in loadings.items()}

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from varxl._choices import POINTS
 from varxl._common import Floats, check_choice, check_count, check_number, warn
 from varxl._data.dataset import Dataset, Table
 from varxl._data.design import Design
@@ -21,7 +22,7 @@ from varxl._process.shocks import lower_root
 from varxl._results.analyses import Analyses
 from varxl._results.estimate import Estimate
 from varxl._results.intervals import Interval, make_interval
-from varxl._results.quantiles import DECILES, POINTS, check_levels, quantiles_of
+from varxl._results.quantiles import DECILES, check_levels, quantiles_of
 from varxl._results.refits import Refits
 from varxl._results.scenarios import given_values, naming_contradictions
 from varxl._results.spreads import PastErrors, PredictiveDistribution, surprise

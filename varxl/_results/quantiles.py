@@ -11,7 +11,6 @@ from varxl._common import check_number
 from varxl._results.intervals import Interval, spread_behind
 
 DECILES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
-POINTS = ("median", "mean")
 
 
 def check_levels(levels: Any) -> list[float]:

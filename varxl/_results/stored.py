@@ -9,7 +9,7 @@ from varxl._archive.codec import Encoder, Records
 from varxl._archive.container import pack
 from varxl._common import Booleans, ConvergenceWarning, DataWarning, Floats, Integers
 from varxl._data.calendar import Calendar
-from varxl._data.clocks import Counts, Months, Offset
+from varxl._data.clocks import Counts, Months, Offset, WeeksOfYear
 from varxl._data.dataset import Dataset
 from varxl._data.layout import Layout
 from varxl._data.schedule import Schedule
@@ -86,6 +86,7 @@ RECORDS: Records = {
     "calendar": Calendar,
     "counts": Counts,
     "months": Months,
+    "weeks of the year": WeeksOfYear,
     "frequency": Offset,
     "schedule": Schedule,
     "table": Dataset,

@@ -7,6 +7,7 @@ as much smaller again.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -109,7 +110,8 @@ class _Factor:
 
     def projected(self, values: Singles) -> Singles:
         """Each equation's own part of K⁻¹, on (k, any, rows) whitened values."""
-        return values - values @ self.odd.swapaxes(1, 2) @ self._cores @ self.odd
+        own: Any = values @ self.odd.swapaxes(1, 2) @ self._cores @ self.odd
+        return values - own
 
 
 class _Chord:

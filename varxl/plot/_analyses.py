@@ -14,12 +14,15 @@ from varxl._results.responses import Responses
 from varxl.plot._canvas import (
     MOST_TICKS,
     date_ticks,
+    label_inches,
     make_panels,
     name_ticks,
     new_axes,
     new_figure,
     pick,
     positions,
+    set_title,
+    shortened,
 )
 
 if TYPE_CHECKING:
@@ -67,7 +70,7 @@ def responses(
         panel.plot(estimate.index, estimate[key], color="C0")
         if result.lower is not None and result.upper is not None:
             _draw_band(panel, result.lower[key], result.upper[key])
-        panel.set_title(f"{source} → {name}", parse_math=False, fontsize=10)
+        set_title(panel, source, name)
         panel.set_xmargin(0)
         panel.locator_params(axis="x", integer=True)
     return panels[0] if len(panels) == 1 else panels
@@ -190,11 +193,13 @@ def historical_decomposition(table: pd.DataFrame, series: Any = None, ax: Any = 
             areas.append(panel.fill_between(dates, below, down, **style))
             above, below = up, down
         panel.plot(dates, above + below, color="black", linewidth=0.7)
-        panel.set_title(str(name), parse_math=False, fontsize=10)
+        set_title(panel, name)
         legend = panel.legend(
             areas, ["·"] * len(areas), fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5)
         )
-        for text, (label, *_) in zip(legend.get_texts(), shown, strict=True):
+        for text, label in zip(
+            legend.get_texts(), shortened([each[0] for each in shown]), strict=True
+        ):
             text.set(text=label, parse_math=False)  # set late, or a leading _ would hide it
         date_ticks(panel, dates)
     return panels[0] if len(panels) == 1 else panels
@@ -214,10 +219,11 @@ def diagnostics(result: Diagnostics, ax: "Axes | None" = None) -> "Axes":
     """
     ax, pvalues, failed = ax or new_axes(8, 3.6), result.pvalues, result.failed
     offsets, floor = np.linspace(-0.3, 0.3, len(pvalues) + 2)[1:-1], 1e-10
+    labels = shortened(list(pvalues.index))
     for row, check in enumerate(pvalues):
         values, is_bad = pvalues[check].to_numpy(), failed[check].to_numpy()
         ax.scatter(values.clip(floor), row + offsets, 14, np.where(is_bad, "C3", "C0"), alpha=0.7)
-        worst = [str(pvalues.index[i]) for i in np.argsort(values)[: min(is_bad.sum(), 3)]]
+        worst = [labels[i] for i in np.argsort(values)[: min(is_bad.sum(), 3)]]
         worst += [f"and {is_bad.sum() - 3} more"] * int(is_bad.sum() > 3)
         style: dict[str, Any] = {"va": "center", "color": "C3", "fontsize": 8, "parse_math": False}
         ax.text(1.02, row, "\n".join(worst), transform=ax.get_yaxis_transform(), **style)
@@ -238,7 +244,8 @@ def _heat_map(
     ax: "Axes | None",
 ) -> "Axes":
     side = heat_map_side(max(table.shape))
-    ax = ax or new_axes(side + 1.5, max(side * len(table) / table.shape[1], 3.5))
+    margin = label_inches(list(table.columns))
+    ax = ax or new_axes(side + 1.5 + margin, max(side * len(table) / table.shape[1], 3.5) + margin)
     low, high = limits
     image = ax.imshow(
         colors, cmap="YlOrRd", vmin=low, vmax=high, aspect="auto", interpolation="nearest"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from varxl._common import check_count
 from varxl._forecaster.fit import ForecasterFit, overview_of
-from varxl.plot._canvas import date_ticks, new_figure, pick, positions
+from varxl.plot._canvas import date_ticks, new_figure, pick, positions, set_title, wrapped
 
 _MOST_PARTS = 10  # panels; the largest parts are drawn
 _CYCLES_SHOWN = {"day": pd.Timedelta(days=4), "week": pd.Timedelta(weeks=4)}
@@ -56,7 +56,8 @@ def components(
     if ax is None:
         ax = new_figure(8, 1.5 * parts.shape[1] + 0.8).subplots(parts.shape[1], squeeze=False)
         ax[0, 0].figure.suptitle(
-            f"{name}: these parts {'multiply' if is_factor else 'add up'} to the forecast",
+            f"{wrapped(name, 60)}:\nthese parts {'multiply' if is_factor else 'add up'} to the "
+            "forecast",
             parse_math=False,
         )
     if np.size(ax) < parts.shape[1]:
@@ -69,6 +70,6 @@ def components(
             shown = np.asarray(dates > dates[-1] - _CYCLES_SHOWN[str(part)])
         panel.plot(dates[shown], values[shown], color="0.25", linewidth=0.8)
         panel.plot(dates[shown & is_future], values[shown & is_future], color="C0", linewidth=1.4)
-        panel.set_title(str(part), loc="left", fontsize=10, parse_math=False)
+        set_title(panel, part, loc="left")
         date_ticks(panel, dates)
     return panels

@@ -10,6 +10,7 @@ from varxl._evaluation.compare import Comparison
 from varxl._results.fit import Fit, scaled_coef
 from varxl.plot._canvas import (
     MOST_TICKS,
+    label_inches,
     name_ticks,
     new_axes,
 )
@@ -36,7 +37,7 @@ def coefficients(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     k, d = layout.shape
     if not d:
         raise ValueError("this model has no coefficients to draw")
-    ax = ax or new_axes(10, min(1.8 + 0.16 * k, 9))
+    ax = ax or new_axes(10, min(1.8 + 0.16 * k, 9) + label_inches(layout.names) * (d <= MOST_TICKS))
     size = np.abs(values[values != 0]) if values.any() else np.ones(1)
     colors = import_extra("matplotlib.colors", "plot")
     norm = colors.SymLogNorm(float(np.median(size)), vmin=-size.max(), vmax=size.max())

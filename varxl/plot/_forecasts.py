@@ -15,6 +15,7 @@ from varxl.plot._canvas import (
     make_panels,
     pick,
     positions,
+    set_title,
 )
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ def forecast(
             band(
                 dates, lower[name][due], upper[name][due], color="C0", alpha=_SHADE, linewidth=width
             )
-        panel.set_title(str(name), parse_math=False, fontsize=10)
+        set_title(panel, name)
         date_ticks(panel, dates)
     _legend(panels, [level for level, *_ in fan], is_own=ax is None)
     return panels[0] if len(panels) == 1 else panels

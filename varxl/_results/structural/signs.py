@@ -153,11 +153,15 @@ class Signs(Scheme):
         moves = form.responses(
             form.root, max(cell[1] for cells in ordered.values() for cell in cells)
         )
-        places = {
-            name: position(form.names, name, "a restriction")
-            for own in self.restrictions.values()
-            for name in own
-        }
+        shared, names = (
+            shared_by_draws(form),
+            (name for own in self.restrictions.values() for name in own),
+        )
+        if (self, "places") not in shared:
+            shared[self, "places"] = {
+                name: position(form.names, name, "a restriction") for name in names
+            }
+        places = shared[self, "places"]
         for shock, cells in ordered.items():
             positive = [sign * moves[step, places[name]] for name, step, sign in cells if sign]
             positive += [
@@ -177,8 +181,7 @@ class Signs(Scheme):
             if cones.middle(cones.unit_rows(positive @ cones.null_space(zero))) is None:
                 raise ValueError(
                     f"the restrictions on the shock {shock!r} contradict each other under this "
-                    "fit: "
-                    "no impact meets them all. Drop some, or impose them for fewer steps"
+                    "fit: no impact meets them all. Drop some, or impose them for fewer steps"
                 )
         by_chance = len(self._candidates(form, restrictions, _TRIAL, False)) / _TRIAL
         uses_chains, tries = by_chance < _RARE, _TRIAL if by_chance >= _RARE else _TRIAL // 20

@@ -136,7 +136,7 @@ def fit_additive(
     parts = []
     for group in groups:
         is_own = acts_on[:, group[0]] != acts_on[:, 0]
-        design = np.hstack(
+        design: Floats = np.hstack(  # type: ignore[assignment]
             [
                 columns(term, group[0]) if term.variable >= 0 and is_own[term.variable] else each
                 for term, each in first.items()

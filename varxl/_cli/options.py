@@ -1,0 +1,101 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import click
+
+from varxl._choices import AGGREGATES, LAYOUTS, PERIODS, SCHEMES
+
+SOURCE = click.Path(exists=True, dir_okay=False, path_type=Path)
+TARGET = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
+output_option = click.option(
+    "-o", "--output", type=TARGET, help="Write CSV here; - is standard output."
+)
+plot_option = click.option(
+    "--plot", type=TARGET, help="Draw the result into this PNG, PDF or SVG file."
+)
+jobs_option = click.option("-j", "--jobs", default=-1, help="Cores to use; -1 is all.")
+_NAMES = "Give names with commas between them, or repeat the option."
+_INPUT = [
+    click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path)),
+    click.option(
+        "-y", "--y", multiple=True, help=f"The series to forecast. {_NAMES} [default: all]"
+    ),
+    click.option("-x", "--x", multiple=True, help="Exogenous series. [default: all the others]"),
+    click.option("--no-x", is_flag=True, help="Use no exogenous series."),
+    click.option("--start", help="The first date to use, such as 1985 or 1985Q1 or 1985-03."),
+    click.option("--end", help="The last date to use."),
+    click.option(
+        "-p", "--lags", type=click.IntRange(0), help="Lags of y. [default: as suits the dates]"
+    ),
+    click.option("-s", "--x-lags", type=click.IntRange(0), help="Lags of x. [default: as for y]"),
+    click.option(
+        "--transform/--no-transform",
+        default=None,
+        help="Model the series under the file's transformation codes. [default: if the file has "
+        "them, and the model or the output needs them]",
+    ),
+    click.option("--dayfirst/--monthfirst", default=None, help="How to read 1/2/2000."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--encoding", help="The file's encoding, if it is an unusual one."),
+    click.option("--sheet", help="The sheet of a workbook."),
+    click.option("--layout", type=click.Choice(LAYOUTS), help="Where the dates and series run."),
+    click.option("--date-column", help="The heading of the dates."),
+    click.option(
+        "--name-column",
+        "name_columns",
+        multiple=True,
+        help="A heading of the labels that name a series.",
+    ),
+    click.option("--value-column", "value_columns", multiple=True, help="A heading of the values."),
+    click.option(
+        "--frequency", type=click.Choice(PERIODS), help="Of the values to read or aggregate to."
+    ),
+    click.option(
+        "--aggregate", type=click.Choice(AGGREGATES), help="How to combine a period's rows."
+    ),
+    click.option("--missing", multiple=True, help="A code for a missing value, such as -999."),
+]
+_SHOCK = [
+    click.option(
+        "--identify",
+        type=click.Choice(SCHEMES),
+        help="Give the responses to a shock, and not the network.",
+    ),
+    click.option(
+        "--shock", help="The series that it is a shock to. [default: each, if the scheme can]"
+    ),
+    click.option("--instrument", help="A column of FILE, or a file of one dated series."),
+    click.option(
+        "--sign", "signs", multiple=True, help="Of a response, such as ff=+ or pi=- or y=0."
+    ),
+    click.option(
+        "--sign-steps", type=click.IntRange(0), default=0, help="Signs hold up to this step."
+    ),
+    click.option(
+        "--size", type=float, help="The shock's move in its series. [default: one deviation]"
+    ),
+    click.option("--cumulative", multiple=True, help="Series whose responses are to be summed."),
+    click.option("--show", multiple=True, help="The series to give and to draw. [default: all]"),
+    click.option(
+        "--coverage",
+        "--level",
+        type=click.FloatRange(0, 1, min_open=True, max_open=True),
+        default=0.9,
+        help="Of the bands.",
+    ),
+    click.option("--seed", type=click.IntRange(0), default=0, help="Of their draws."),
+]
+
+
+def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command those that `inputs.load` takes."""
+    return reduce(lambda inner, option: option(inner), reversed(_INPUT), command)
+
+
+def shock_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command those in `shocks.NAMES`."""
+    return reduce(lambda inner, option: option(inner), reversed(_SHOCK), command)

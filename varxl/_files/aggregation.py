@@ -1,0 +1,71 @@
+"""From a log with a row for each event, or from finer rows, to a row for each period."""
+
+import numpy as np
+import pandas as pd
+
+from varxl._common import Integers, listing
+from varxl._files.cells import check_cells
+from varxl._files.hints import Hints
+
+_ZERO_IF_NONE = ("sum", "count")
+_MARGIN = 3  # usual steps, by which rows may fall short of a period's end and still fill it
+
+
+def aggregated(
+    table: pd.DataFrame, series: tuple[Integers, list[str]] | None, hints: Hints
+) -> pd.DataFrame:
+    """For rows in any order. `series` has each row's, and their names, if the table is long."""
+    dates, how = table.index, hints.aggregate
+    assert how is not None
+    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+        raise ValueError("aggregate needs dates, and none were found; name them with date_column=")
+    if len(texts := table.columns.difference(table.select_dtypes("number").columns)):
+        hints.notes.append(f"left out the columns {listing(texts)}")
+    codes, names = series or (np.zeros(len(table), np.intp), [""])
+    order = dates.argsort(kind="stable")
+    table, dates = table.drop(columns=texts).iloc[order], dates[order]
+    keys, every = _periods(dates, hints)
+    check_cells(
+        len(every) * len(names) * table.shape[1], "with a column for each series, the table"
+    )
+    groups = table.groupby([keys, codes[order]])
+    found = groups.sum(min_count=1) if how == "sum" else groups.agg(how)
+    cells = pd.MultiIndex.from_product([every, range(len(names))])
+    if how in _ZERO_IF_NONE and len(found) < len(cells):
+        hints.notes.append("took a period with no rows for zero")
+    found = found.astype(float).reindex(cells, fill_value=0 if how in _ZERO_IF_NONE else np.nan)
+    values = np.hstack([found[name].to_numpy().reshape(len(every), -1) for name in table])
+    is_lone = table.shape[1] == 1 and names != [""]
+    columns = names if is_lone else [f"{each} {name}".strip() for each in table for name in names]
+    return pd.DataFrame(values, every.rename(dates.name), columns)
+
+
+def _periods(dates: pd.DatetimeIndex | pd.PeriodIndex, hints: Hints) -> tuple[pd.Index, pd.Index]:
+    """Each rising date's period, and all the periods from the first to the last."""
+    if hints.frequency is None:
+        return dates, dates.unique()
+    stamps = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+    zone = stamps.tz if hints.frequency == "h" else None  # an hour of the wall clock can come twice
+    stamps = stamps.tz_convert(None) if zone else stamps.tz_localize(None)
+    keys = stamps.to_period(hints.frequency)
+    if isinstance(dates, pd.PeriodIndex) and keys[0].end_time < dates[0].end_time:
+        raise ValueError(
+            f"dates such as {dates[0]} are coarser than the frequency {hints.frequency!r}"
+        )
+    check_cells(keys[-1].ordinal - keys[0].ordinal, "at that frequency, the table")
+    every = pd.period_range(keys[0], keys[-1])
+    if hints.aggregate in _ZERO_IF_NONE and hints.frequency not in "hD" and stamps.nunique() > 1:
+        step = stamps.unique().to_series().diff().median()
+        slack = step * (_MARGIN if step <= pd.Timedelta(days=1) else 1.1)
+        if (
+            stamps[0] - every[0].start_time >= slack / 1.2
+            or every[-1].end_time - stamps[-1] > slack
+        ):
+            hints.notes.append(
+                "the first or the last period is incomplete, so its total is too small"
+            )
+    if hints.frequency in "MQY":
+        return keys, every
+    starts = [each.to_timestamp() for each in (keys, every)]
+    first, second = (each.tz_localize("UTC").tz_convert(zone) if zone else each for each in starts)
+    return first, second
