@@ -22,7 +22,7 @@ TABLES = [
     b"geo,item,time,value\nAA,in,2000Q1,1\nAA,in,2000Q2,2\nBB,in,2000Q1,3\nBB,in,2000Q2,4",
     b"unit,geo\\time\t2000 \t2001 \t2002\nkg,AA\t1 p\t2\t: \nkg,BB\t4\t5\t6",
     b"Year;Q1;Q2;Q3;Q4;All\n2000;1,5;2;3;4;9\n2001;5;6;;;",
-    "Jahr;Monat;a;b\n2019;März;1,5 €;<1\n2019;Mai;2 €;3K\n2019;Juni;#DIV/0!;4\nSumme;;3,5;7".encode(),
+    "Jahr;Monat;a;b\n2019;März;1,5 €;<1\n2019;Mai;2 €;3K\n2019;Juni;#REF!;4\nSum;;3;7".encode(),
     b"# note\n# year week a\n2019 51 1.5\n2019 52 2.5\n2020 1 3",
     b'id,Time (CET),shop,n\n1,"1.2.2022 00:00 - 01:00",AA,5\n2,"1.2.2022 01:00 - 02:00",AA,6',
 ]

@@ -112,7 +112,7 @@ class Ratios(list):
 
 
 def interleaved(calls, peer, rounds=5):
-    """For each named call, its times over the mean of the peer's runs before and after each round."""
+    """For each named call, its times over the mean of the peer's before and after each round."""
     ratios, before = {name: Ratios() for name in calls}, timed(peer, 0.5)[0]
     for _ in sizes(range(rounds)):
         seconds = {name: timed(call, 0.5)[0] for name, call in calls.items()}

@@ -35,6 +35,9 @@ from varxl._results.skewed import ErrorShape
 from varxl._results.stored import SavedModel
 from varxl._results.volatility import Cycle
 
+_MOST_BEYOND = 1000  # rows; a short table is still validated about a season ahead
+_MINUTES = 1440  # in a day; no schedule is open for less than one
+
 
 @dataclass(frozen=True, eq=False)
 class SavedForecaster:
@@ -67,11 +70,20 @@ class SavedForecaster:
         """The state that was kept."""
         blocks: tuple[FittedBlock, ...] = ()
         for (data, parameters), targets in zip(self.blocks, self.targets, strict=True):
+            _check_time_scales(parameters, len(data))
             sources = sources_among(blocks, self.targets, data) if targets else ()
             blocks += (FittedBlock(data, parameters, sources),)
         return FittedTable(
             self.table, blocks, self.targets, self.penalties, self.converged, self.hierarchy
         )
+
+
+def _check_time_scales(parameters: Parameters, rows: int) -> None:
+    """They set the sizes of arrays, so a damaged one could keep a forecast busy for long."""
+    scales, is_direct = parameters.time_scales, parameters.ensemble.direct is not None
+    too_long = max(scales.lags, scales.horizon, parameters.filled_rows) > rows + _MOST_BEYOND
+    if too_long or (is_direct and (scales.day > rows or scales.clock > _MINUTES * scales.day)):
+        raise ValueError("its time scales do not fit its rows")
 
 
 # The class that holds each record of the format.
