@@ -18,25 +18,29 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Forecast a file:
+  - Forecast:
       - Forecasting a table: forecasting.md
       - Dates, holidays and x: dates.md
+      - Bounds, totals and counts: constraints.md
+      - Nowcasts and scenarios: nowcasting.md
+      - Accuracy: accuracy.md
+  - Work with files:
       - Files and the command line: files.md
       - Saved fits: saving.md
-  - Nowcast and try a scenario:
-      - Nowcasts and scenarios: nowcasting.md
   - Explain:
-      - Who moves whom: explaining.md
+      - Structural shocks: shocks.md
+      - Granger tests, connectedness and diagnostics: explaining.md
   - Study a penalty:
       - One regression: tutorial.md
       - Choosing a penalty: penalties.md
       - Coming from BigVAR: from-bigvar.md
-      - Running on a cluster: cluster.md
-  - Write a plugin:
       - Writing a penalty: plugins.md
+  - Scale up:
+      - Thousands of series, threads and clusters: cluster.md
   - Reference:
       - API: api.md
       - Mathematics and timing: mathematics.md
       - Performance: performance.md
       - Replication: replication.md
       - Architecture: architecture.md
+      - Bibliography: bibliography.md

@@ -1,4 +1,4 @@
-"""Error rates of the bands and tests, by simulation: `python inference.py [PART ...]`."""
+"""Error rates of the tests, by simulation: `python inference.py [PART ...]`."""
 
 import sys
 import warnings
@@ -32,33 +32,6 @@ def _quietly(case, seed):
     warnings.simplefilter("ignore", varxl.GridWarning)
     warnings.simplefilter("ignore", varxl.DataWarning)
     return case(seed)
-
-
-def _covers(design, lam, seed):
-    if isinstance(design, int):
-        data = varxl.simulate.scenario(design, 80 if design == 3 else 100, seed)
-        y, x, size = data.y, data.x, 0.1
-        lags = data.coef.to_numpy()[:, :20].reshape(5, 4, 5).swapaxes(0, 1)
-    else:
-        (y, lags), x, size = designs.chain(seed, *design), None, 1.0
-    truth = size * designs.responses(lags, 3)
-    bands = varxl.VARXL(4, lam=lam).fit(y, x).impulse_responses(3, level=0.9)
-    lower, upper, moves = bands.lower.to_numpy(), bands.upper.to_numpy(), truth != 0
-    inside = (lower <= truth) & (truth <= upper)
-    return inside[moves].mean(), inside[1:][~moves[1:]].mean(), (upper - lower)[moves].mean() / size
-
-
-def bands():
-    """Of 90%, for steps 0 to 3. The width is in standard deviations of a shock."""
-    named = {"5 series, 120 rows": (5, 120), "scenario 1": 1, "scenario 3, 80 rows": 3}
-    cases = {
-        f"{name}, {'tuned' if lam is None else 'lam=0'}": partial(_covers, design, lam)
-        for name, design in named.items()
-        for lam in (0, None)
-    }
-    cases["25 series, 80 rows, tuned"] = partial(_covers, (25, 80), None)
-    table = table_of(cases, 200, ["non-zero", "zero", "width"])
-    show("The coverage of response bands", table.map("{:.3f}".format))
 
 
 def _kept(seed, horizon=1, **settings):
@@ -151,7 +124,7 @@ def noise():
     show("The autocorrelation check on 30 series of white noise", table.map("{:.1%}".format))
 
 
-PARTS = {part.__name__: part for part in (bands, confidence, granger, diagnostics, noise)}
+PARTS = {part.__name__: part for part in (confidence, granger, diagnostics, noise)}
 
 if __name__ == "__main__":
     with joblib.parallel_config(n_jobs=-1):

@@ -5,7 +5,7 @@ import varxl
 from varxl._models.auto import _Blending
 
 
-def test_the_blend_is_the_weighted_sum_of_what_it_says_it_chose(y, x):
+def test_the_average_is_the_weighted_sum_of_what_it_says_it_chose(y, x):
     fit = varxl.AutoVARXL(2).fit(y, x)
     penalties = {
         "minnesota_ridge(other=4, gamma=0.5)": varxl.get_penalty(

@@ -198,7 +198,7 @@ def test_leave_one_out_by_hand(y):
         assert fit.validation["loss"][row] == pytest.approx((press**2).sum(axis=1).mean())
 
 
-def test_refit_blends_least_squares_on_the_support(y, x):
+def test_refit_mixes_in_least_squares_on_the_support(y, x):
     plain, half = (
         VARXL(2, penalty="basic", lam=9, refit=r).fit(y, x).coef.to_numpy() for r in (0, 0.5)
     )

@@ -116,7 +116,7 @@ def test_the_summary_says_what_was_done():
     assert "ends 2014-10" in said_of(fit, "gap")
     assert "never below zero" in said_of(fit, "claims")
     assert "constant at 2" in said_of(fit, "peg")
-    assert "played down: 2012-07" in fit.summary()
+    assert "downweighted: 2012-07" in fit.summary()
 
 
 def test_keywords_override():

@@ -347,3 +347,40 @@ def test_a_cgroup_whose_path_has_colons(tmp_path, monkeypatch):
     monkeypatch.setattr(_memory, "_CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(_memory, "_OWN_CGROUPS", tmp_path / "own")
     assert _memory.memory_limit() == 1_000_000
+
+
+def across(dates, names=("north", "south"), corner="area"):
+    rows = [[corner, *dates], *([name, *row] for name, row in zip(names, VALUES.T, strict=True))]
+    return "\n".join(",".join(map(str, row)) for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("dates", "edge", "options"),
+    [(MONTHS, "start", {}), (QUARTERS, "end", {}), (DAYS, None, {"layout": "across"})],
+)
+def test_day_numbers_across_the_columns_are_dates(read, dates, edge, options):
+    days = dates.to_timestamp(how=edge).normalize() if edge else dates
+    assert_holds(read(across((days - pd.Timestamp("1899-12-30")).days), **options), dates)
+
+
+def test_dates_across_with_no_names_or_no_clear_form_are_refused_with_the_cause(read):
+    with pytest.raises(ValueError, match="no column names the series"):
+        read(across(MONTHS, names=("", "")))
+    with pytest.raises(ValueError, match="layout='across'"):
+        read(across(range(45000, 45030)))
+
+
+def test_markup_in_the_first_cell_does_not_make_a_table_html(read):
+    assert_holds(read(across(MONTHS, corner="<b>area</b>")), MONTHS)
+
+
+def test_full_width_digits_are_numbers(read):
+    wide = str.maketrans("0123456789.", "０１２３４５６７８９．")
+    rows = [f"{month},{a},{b}" for month, (a, b) in zip(MONTHS, VALUES, strict=True)]
+    rows = [row[:8] + row[8:].translate(wide) for row in rows]
+    assert_holds(read("\n".join(["date,north,south", *rows])), MONTHS)
+
+
+def test_a_stray_nul_character_is_refused_by_its_line(read):
+    with pytest.raises(ValueError, match="line 3 has a NUL"):
+        read("\n".join(lines("date", MONTHS)).replace("2019-02", "2019\0-02"))

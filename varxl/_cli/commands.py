@@ -47,7 +47,7 @@ def cli() -> None:
 )
 @click.option(
     "--penalty",
-    help="Forecast directly with a name from `varxl penalties`, or with auto, which blends several."
+    help="Forecast directly with a name from `varxl penalties`, or with auto, to average several."
     " [default: the automatic Forecaster]",
 )
 @click.option("-n", "--steps", type=click.IntRange(1), default=4, help="How far ahead.")

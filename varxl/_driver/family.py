@@ -24,7 +24,7 @@ class Fits(NamedTuple):
         """Fits that have a closed form."""
         return cls(intercept, deviation, np.zeros(len(intercept)), np.zeros(len(intercept), int))
 
-    def blend(self, weights: Floats) -> "Fits":
+    def average(self, weights: Floats) -> "Fits":
         """The one fit that is their sum with (L, k) weights."""
         return Fits(
             np.einsum("lk,lk->k", weights, self.intercept)[None],

@@ -131,10 +131,10 @@ class Driver:
         """The chosen candidates on all the rows known at one origin."""
         return self.roll([self.design.sample(origin)], chosen, lambda _, fits: fits, "fitting")[0]
 
-    def fit_blend(self, weights: Floats) -> Fits:
+    def fit_average(self, weights: Floats) -> Fits:
         """The one fit on all the rows that (L, k) `weights` make of the candidates."""
         chosen = np.flatnonzero(weights.any(axis=1))
-        return self.fit(len(self.design.data), chosen).blend(weights[chosen])
+        return self.fit(len(self.design.data), chosen).average(weights[chosen])
 
     def refit_at(
         self, cuts: Sequence[int], chosen: Integers, read: Callable[[Integers, Fits], Reading]
@@ -187,8 +187,8 @@ class Driver:
             loss=losses.mean(axis=0), se=standard_error(losses), weight=weights.mean(axis=1)
         )
         errors = errors[:, tried]
-        blended = np.einsum("nlk,lk->nk", errors, weights[tried])
-        rolled = {sample.origin: row for sample, row in zip(samples, blended, strict=True)}
+        combined = np.einsum("nlk,lk->nk", errors, weights[tried])
+        rolled = {sample.origin: row for sample, row in zip(samples, combined, strict=True)}
         choice = Validation(weights, table, errors, rolled if rule.rolls else None)
         self.log.notes += self.family.review(choice.chosen)
         return choice
@@ -204,7 +204,7 @@ class Driver:
 
         def read(sample: Sample, fits: Fits) -> tuple[Floats, float, Floats | None]:
             shares = choice.weights if weights is None else weights[sample.origin - t2]
-            fits = fits.blend(shares[chosen]) if len(chosen) > 1 else fits
+            fits = fits.average(shares[chosen]) if len(chosen) > 1 else fits
             coef = self.family.user_coef(design, fits.deviation[0]) if keep_coef else None
             return self.forecast(sample, fits)[0], share_of_zeros(fits.deviation), coef
 

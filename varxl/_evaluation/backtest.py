@@ -168,6 +168,11 @@ def backtest(
     Returns
     -------
     Backtest
+
+    References
+    ----------
+    Nicholson, Matteson and Bien (2017), VARX-L: Structured regularization for large vector
+    autoregressions with exogenous variables. International Journal of Forecasting.
     """
     request = Request(horizon, t1, t2, iterated, keep_coef, level, known_names(known), stride)
     run = run_backtest(model, y, x, request, scale_errors)

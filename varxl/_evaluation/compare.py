@@ -116,6 +116,13 @@ def compare(
     Returns
     -------
     Comparison
+
+    References
+    ----------
+    Hansen, Lunde and Nason (2011), The model confidence set. Econometrica 79(2).
+
+    Politis and White (2004), Automatic block-length selection for the dependent bootstrap.
+    Econometric Reviews 23(1).
     """
     check_models(models)
     if benchmark is not None and benchmark not in models:

@@ -4,6 +4,7 @@ import numpy as np
 
 from varxl._common import listing
 from varxl._files.cells import Row
+from varxl._files.date_columns import from_serial_numbers
 from varxl._files.hints import Hints, positions
 from varxl._files.marks import (
     LONGEST_PREAMBLE,
@@ -23,7 +24,7 @@ _FEWEST_DATES = 3
 def read_across(rows: list[Row], hints: Hints) -> Sheet | None:
     """The table, if a row of dates heads it."""
     for header in range(min(len(rows) - 1, LONGEST_PREAMBLE)):
-        if dates := _dates_across(rows, header):
+        if dates := _dates_across(rows, header) or _serial_dates(rows[header], hints):
             break
         if form_of(rows[header].cell(0)) and not hints.layout:
             return None
@@ -46,6 +47,16 @@ def read_across(rows: list[Row], hints: Hints) -> Sheet | None:
     side = side or [
         j for j in range(max(dates) + 1, width) if not all(is_value(row.cell(j)) for row in body)
     ]
+    if (
+        not (side or hints.layout or header)
+        and min(dates)
+        and not any(map(is_number, dates.values()))
+    ):
+        raise ValueError(
+            f"line {rows[header].line} has dates across the columns, and no column names the "
+            "series "
+            "in the rows below; add one"
+        )
     if not body or (not hints.layout and (not side or _dates_run_down(body, side))):
         return None
 
@@ -87,6 +98,18 @@ def _dates_across(rows: list[Row], header: int) -> dict[int, str]:
     return (
         dates if len(alike) > 1 and is_run(alike) and len(set(dates.values())) == len(dates) else {}
     )
+
+
+def _serial_dates(header: Row, hints: Hints) -> dict[int, str]:
+    """Excel's day numbers. They could be names, unless a calendar's months explain their steps."""
+    cells = {j: cell for j, cell in enumerate(header.cells) if is_number(cell)}
+    days = from_serial_numbers(list(cells.values())).astype("datetime64[D]")
+    if len(days) < _FEWEST_DATES:
+        return {}
+    months = np.diff(days.astype("datetime64[M]")).astype(int)
+    at_edges = any((each.astype("datetime64[M]") == each).all() for each in (days, days + 1))
+    is_evident = at_edges and months.all() and not np.ptp(months)
+    return dict(zip(cells, map(str, days), strict=True)) if is_evident or hints.layout else {}
 
 
 def _has_cells(row: Row, dates: dict[int, str]) -> bool:

@@ -103,9 +103,8 @@ def _without_repeats(table: pd.DataFrame, sheet: Sheet, hints: Hints) -> pd.Data
         for row in np.flatnonzero(is_again & ~is_copy)[:1]:
             raise ValueError(
                 f"{place_of(sheet.body[row])} repeats the date {show(table.index[row])}, with "
-                "other "
-                "values. Keep one row for each date; or add a column that says which series a row "
-                f"is of; or, if the rows are transactions, add them up with {TO_AGGREGATE}"
+                "other values. Keep one row for each date; or add a column that says which series "
+                f"a row is of; or, if the rows are transactions, add them up with {TO_AGGREGATE}"
             )
         first = place_of(sheet.body[int(is_again.argmax())])
         hints.notes.append(
@@ -135,9 +134,8 @@ def _without_units(
         if (odd := odd_one_out(cells, list(map(is_number, texts)))) is not None:
             raise ValueError(
                 f"{place_of(sheet.body[odd])} has {texts[odd][:40]!r} in column {name!r}, whose "
-                "other "
-                "cells have another unit or none. Write them all alike; if it stands for a missing "
-                "value, say so with missing= (--missing)"
+                "other cells have another unit or none. Write them all alike; if it stands for a "
+                "missing value, say so with missing= (--missing)"
             )
         changed += [name] * any(cell.unit or cell.power for cell in cells)
         if any(cell.is_bound for cell in cells):

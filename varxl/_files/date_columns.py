@@ -94,11 +94,10 @@ def _respelled(table: _Table, column: int, hints: Hints) -> dict[str, str]:
         return {}
     if not table.mostly(column, is_number) or not (cells := table.distinct(column, is_number)):
         return {}
-    is_dated = "dat" in name.lower() or name.lower() in ("day", "ds", "timestamp", "time")
-    if (is_dated or name == hints.date_column) and all(map(_SERIAL.fullmatch, cells)):
-        seconds = (np.array(cells, dtype=np.float64) * 86400).round().astype(np.int64)
-        if name.lower() not in ("time", "ds") or np.diff(np.sort(seconds)).min(initial=0) > 86400:
-            return dict(zip(cells, map(str, _EXCEL_EPOCH + seconds), strict=True))
+    # Under "time" or "ds", such numbers are as likely to count seconds or rows.
+    is_dated = "dat" in name.lower() or name.lower() in ("day", "timestamp")
+    if (is_dated or name == hints.date_column) and len(times := from_serial_numbers(cells)):
+        return dict(zip(cells, map(str, times), strict=True))
     if not is_headed and len(cells) < _EVIDENT:
         return {}
     if all(map(_GROUPED_YEAR.fullmatch, cells)):
@@ -279,8 +278,7 @@ def _weeks(records: list[tuple[int, str]]) -> list[str]:
     if not readings:
         raise ValueError(
             "the numbers of the weeks fit neither the ISO calendar, nor the US one of "
-            "epidemiological "
-            "weeks, nor 52 weeks in each year; write each week's first day instead"
+            "epidemiological weeks, nor 52 weeks in each year; write each week's first day instead"
         )
     best = min(readings, key=lambda days: sum(b - a > 9 for a, b in pairwise(sorted(days))))
     return [datetime.date.fromordinal(day).isoformat() for day in best]
@@ -298,3 +296,9 @@ _FIRST_DAYS: tuple[Callable[[int], int], ...] = (
     lambda year: _week_of(year, 6),
     lambda year: datetime.date(year, 1, 1).toordinal(),
 )
+
+
+def from_serial_numbers(cells: list[str]) -> np.ndarray:
+    """The times that Excel's day numbers stand for; none, unless every cell is one."""
+    days = np.array(cells if all(map(_SERIAL.fullmatch, cells)) else [], dtype=np.float64)
+    return _EXCEL_EPOCH + (days * 86400).round().astype(np.int64)

@@ -135,9 +135,8 @@ def _check_repeats(
     raise ValueError(
         f"line {records.line(row)} repeats the date {dates.texts[dates.codes[row]]} for the series "
         f"{titles[series[row]]!r}{cause}. Keep one row for each; or say which columns name a "
-        "series "
-        "with name_columns= (--name-column); or, if the rows are transactions, add them up with "
-        f"{TO_AGGREGATE}"
+        "series with name_columns= (--name-column); or, if the rows are transactions, add them up "
+        f"with {TO_AGGREGATE}"
     )
 
 
@@ -174,8 +173,7 @@ def _check_dates(records: Records, when: int) -> None:
     if odd and 2 * len(odd) < len(texts) and records.names[when] != "ds":
         raise ValueError(
             f"line {records.line(int(np.argmax(codes == odd[0])))} has {texts[odd[0]][:40]!r} "
-            "where "
-            "a date should be; correct it or delete the row"
+            "where a date should be; correct it or delete the row"
         )
 
 

@@ -21,6 +21,8 @@ _FLAGGED = re.compile(
     r"(.{1,40}?)(?: (?!bn)[bcdefinprsuz]{1,3}| [EPR]|"
     r" ?[(\[][A-Za-z]{1,2}[)\]]| ?[*†]{1,3}|(?<=:) ?@?[A-Za-z]{1,3})"
 )
+# Dashes as minus signs, and the full-width forms of East Asian keyboards.
+_TO_ASCII = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _PLAIN = re.compile(r"[-+0-9.eE]*")
 
 
@@ -74,7 +76,7 @@ def read_numbers(texts: Sequence[str], decimal: str) -> tuple[Floats, list[int]]
 
 
 def _read(text: str, decimal: str) -> float | None:
-    text = text.replace("−", "-").replace("–", "-")
+    text = text if text.isascii() else text.translate(_TO_ASCII)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     if _PATTERNS[decimal].fullmatch(text):

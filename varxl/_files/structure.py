@@ -96,7 +96,7 @@ def _find_header(rows: list[Row]) -> int:
         return before[-1]
     raise ValueError(
         f"line {head[first].line} holds numbers, and no header comes before it; "
-        "add a row that names the series"
+        "add a row that names the series; or, if those are dates, give layout='across' (--layout)"
     )
 
 

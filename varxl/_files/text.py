@@ -27,7 +27,7 @@ _MARKS = [
 def read_text(content: bytes, encoding: str | None, notes: list[str]) -> tuple[str, str]:
     """The text of a file, and its delimiter."""
     text = _decode(content, encoding, notes)
-    if form := re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[\[{\"])", text[:200]):
+    if form := re.match(r"\s*(<(?![biu]>)[?!a-zA-Z]|[\[{]\s*[\[{\"])", text[:200]):
         raise not_read("XML or HTML" if form[1][0] == "<" else "JSON")
     if stated := re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text):
         text, delimiter = text[stated.end() :], stated[1]
@@ -73,10 +73,12 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
                     "took it for Windows-1252 (if names look wrong, give encoding= or --encoding)"
                 )
             return text.lstrip("\ufeff")
+        if name.startswith("utf-8") and text.count("\0") < text.count("\n"):
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise ValueError(f"line {line} has a NUL character, so it may be damaged; delete that")
     raise ValueError(
         f"the file is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}, nor a workbook. "
-        "Save it "
-        "as one of those, or name its encoding (encoding=, or --encoding)"
+        "Save it as one of those, or name its encoding (encoding=, or --encoding)"
     )
 
 
@@ -143,8 +145,7 @@ def _split_at_spaces(text: str, width: int) -> Iterator[Row]:
         if is_values and len(cells) != width and (begun or len(cells) > 2):
             raise ValueError(
                 f"line {line} has {len(cells)} values between its spaces, and most have {width}, "
-                "so "
-                "they cannot be put in their columns. Write NA for each that is missing"
+                "so they cannot be put in their columns. Write NA for each that is missing"
             )
         if not begun and content.startswith('"') and len(cells) == width - 1:  # R's row names
             cells = ["", *cells]

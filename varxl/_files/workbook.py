@@ -107,8 +107,7 @@ def _read_sheets(content: bytes, sheet: str | None) -> dict[str, Any]:
     if re.search("Cell limit|memory allocation|MemoryError|capacity overflow", said):
         raise OverLimit(
             f"a sheet spans more than the limit of {cells.MOST_CELLS:,} cells, or is damaged; "
-            "delete "
-            "any stray cells far from the table, and save it again"
+            "delete any stray cells far from the table, and save it again"
         )
     if "password" in said.lower():
         raise ValueError("the workbook is locked with a password; save it without one")

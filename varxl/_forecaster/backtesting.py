@@ -29,7 +29,9 @@ def record(
     """Train on the rows before each origin, exactly as a user would have at the time."""
     rows, horizon = len(table), check_count("horizon", request.horizon, 1)
     if request.keep_coef:
-        raise ValueError("a Forecaster blends paths, and has no one table of coefficients to keep")
+        raise ValueError(
+            "a Forecaster averages paths, and has no one table of coefficients to keep"
+        )
     t2 = 2 * rows // 3 if request.t2 is None else check_count("t2", request.t2)
     t1 = min(rows // 3, t2) if request.t1 is None else check_count("t1", request.t1)
     if not max(FEWEST_ROWS, horizon) <= t2 <= rows - horizon:

@@ -62,6 +62,15 @@ class Forecaster(Model):
         Each total and its parts, which may be totals too. A total that y lacks is added to it.
     identities : bool
         Whether to find sums, shares and running totals that held in every row, and keep to them.
+
+    References
+    ----------
+    Nicholson, Matteson and Bien (2017), VARX-L: Structured regularization for large vector
+    autoregressions with exogenous variables. International Journal of Forecasting.
+
+    Wickramasuriya, Athanasopoulos and Hyndman (2019), Optimal forecast reconciliation for
+    hierarchical and grouped time series through trace minimization. Journal of the American
+    Statistical Association 114(526).
     """
 
     lags: int | None = None

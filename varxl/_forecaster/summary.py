@@ -74,7 +74,7 @@ def overview(state: FittedTable) -> list[str]:
         lines.append(f"weights: {', '.join(texts)}")
         lines += _identities(block)
         if len(ensemble.outlier_rows):
-            lines.append(f"outlying rows played down: {_stretches(block, ensemble.outlier_rows)}")
+            lines.append(f"outlying rows downweighted: {_stretches(block, ensemble.outlier_rows)}")
     return lines + ["some fits did NOT converge"] * (not state.converged)
 
 

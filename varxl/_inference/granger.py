@@ -116,7 +116,7 @@ def granger(
 ) -> Granger:
     """Test whether each series' past helps to predict each other one, given the past of all.
 
-    Where predictors are many, lassos pick the controls: the post-double-selection test of Hecq,
+    Where predictors are many, lassos pick the controls: a post-double-selection test, after Hecq,
     Margaritella and Smeekes. It needs each series to depend strongly on only a few others.
 
     Parameters
@@ -140,6 +140,14 @@ def granger(
     Returns
     -------
     Granger
+
+    References
+    ----------
+    Hecq, Margaritella and Smeekes (2023), Granger causality testing in high-dimensional VARs: A
+    post-double-selection procedure. Journal of Financial Econometrics 21(3).
+
+    Toda and Yamamoto (1995), Statistical inference in vector autoregressions with possibly
+    integrated processes. Journal of Econometrics 66(1–2).
     """
     if isinstance(x, int):
         raise TypeError(f"the second argument is x; for the lags, write p={x}")
@@ -180,7 +188,7 @@ def granger(
         notes.append(
             DataWarning(
                 f"some tests of {listing(names[untested])} are NaN: a cause or an effect is "
-                "constant, or the other series repeat it exactly. Drop one of any twins"
+                "constant, or the other series repeat it exactly. Drop any duplicate"
             )
         )
     warn([*data.notes, *notes])

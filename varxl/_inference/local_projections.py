@@ -214,9 +214,8 @@ def _project(
     z, shock, outcomes = left[:, :1], left[:, 1:2], left[:, 2:]
     if (np.abs(left[:, :2]).max(axis=0) <= 1e-9 * np.abs(table[:, :2]).max(axis=0)).any():
         raise ValueError(
-            "the shock, or its instrument, is constant or follows exactly from the lags, so it "
-            "has no "
-            "surprises to project on"
+            "the shock, or its instrument, is constant or follows exactly from the lags, so it has "
+            "no surprises to project on"
         )
     overlap = (z * shock).sum()
     slopes = (z * outcomes).sum(axis=0) / overlap

@@ -1,4 +1,4 @@
-"""A blend of penalties that needs no tuning."""
+"""An average over penalties that needs no tuning."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
@@ -73,6 +73,14 @@ class AutoVARXL(Regression):
     standardize : bool
     n_jobs : int
         As for `VARXL`.
+
+    References
+    ----------
+    Nicholson, Matteson and Bien (2017), VARX-L: Structured regularization for large vector
+    autoregressions with exogenous variables. International Journal of Forecasting.
+
+    Bańbura, Giannone and Reichlin (2010), Large Bayesian vector auto regressions. Journal of
+    Applied Econometrics 25(1).
     """
 
     p: int
@@ -94,7 +102,7 @@ class AutoVARXL(Regression):
             n * _FIRST_STAGE,
             n,
             self.standardize,
-            _Blending(),
+            _Averaging(),
             n_jobs=self.n_jobs,
         )
 
@@ -113,7 +121,7 @@ class AutoVARXL(Regression):
         )
 
 
-class _Blending(SelectionRule):
+class _Averaging(SelectionRule):
     def stride(self, n_origins: int) -> int:
         # A stride with no factor in common with 4, 7, 12 or 52 meets every season.
         least = max(n_origins // _ENOUGH_ORIGINS, 1)

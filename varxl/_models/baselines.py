@@ -80,6 +80,11 @@ class LeastSquaresVARX(_ClosedForm):
     s : int, optional
         The largest j; `p` by default.
     criterion : {"aic", "bic"}
+
+    References
+    ----------
+    Nicholson, Matteson and Bien (2017), VARX-L: Structured regularization for large vector
+    autoregressions with exogenous variables. International Journal of Forecasting.
     """
 
     p: int
@@ -136,6 +141,11 @@ class FactorModel(_ClosedForm):
         The largest ℓ.
     variance : float
         Keep the fewest components that hold this share of the variance.
+
+    References
+    ----------
+    Nicholson, Matteson and Bien (2017), VARX-L: Structured regularization for large vector
+    autoregressions with exogenous variables. International Journal of Forecasting.
     """
 
     p: int

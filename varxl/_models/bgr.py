@@ -46,6 +46,11 @@ class BGR(Regression):
     selection : Selection
         How validation chooses. Its grid options do not apply.
     n_jobs : int
+
+    References
+    ----------
+    Bańbura, Giannone and Reichlin (2010), Large Bayesian vector auto regressions. Journal of
+    Applied Econometrics 25(1).
     """
 
     p: int

@@ -90,8 +90,8 @@ def make_job(
 
 
 def estimate(driver: Driver, weights: Floats) -> Estimate:
-    """Fit the candidates on all the rows, and blend them with (L, k) weights."""
-    design, family, fits = driver.design, driver.family, driver.fit_blend(weights)
+    """Fit the candidates on all the rows, and average them with (L, k) weights."""
+    design, family, fits = driver.design, driver.family, driver.fit_average(weights)
     intercept, deviation = fits.intercept[0], fits.deviation[0]
     return Estimate(
         design,
@@ -119,7 +119,7 @@ def tuning_of(model: object, driver: Driver, choice: Validation) -> Tuning:
 
 
 def chosen_lam(table: pd.DataFrame, weights: Floats, names: pd.Index) -> Any:
-    """A number, a Series if the equations differ, or None for a blend or a model with no λ."""
+    """A number, a Series if the equations differ, or None for an average or a model with no λ."""
     if "lam" not in table or (np.count_nonzero(weights, axis=0) > 1).any():
         return None
     best = weights.argmax(axis=0)

@@ -50,10 +50,10 @@ class Rerun:
         choice, design = driver.validate(t1, t2), driver.design
 
         def read(sample: Sample, fits: Fits) -> Floats:
-            blend = fits.blend(choice.weights[choice.chosen])
-            coef = driver.family.scaled_coef(design, blend.deviation[0])
-            fitted = blend.intercept[0] + design.predictors[sample.rows] @ coef.T
-            process = Process(design.layout, coef, blend.intercept[0])
+            mean = fits.average(choice.weights[choice.chosen])
+            coef = driver.family.scaled_coef(design, mean.deviation[0])
+            fitted = mean.intercept[0] + design.predictors[sample.rows] @ coef.T
+            process = Process(design.layout, coef, mean.intercept[0])
             targets = design.targets[sample.rows]
             check_errors(targets, targets - fitted)
             return statistic(process, targets - fitted)
@@ -114,9 +114,9 @@ def past_errors(
         return actual - path
 
     def read(sample: Sample, fits: Fits) -> Floats:
-        blend = fits.blend(choice.weights[chosen])
-        coef = driver.family.scaled_coef(design, blend.deviation[0])
-        return errors_of(sample, blend.intercept[0], coef)
+        mean = fits.average(choice.weights[chosen])
+        coef = driver.family.scaled_coef(design, mean.deviation[0])
+        return errors_of(sample, mean.intercept[0], coef)
 
     samples = _samples(design, steps)
     if sum(sample.origin <= rows - reach for sample in samples) >= _FEWEST_ERRORS:
@@ -154,7 +154,7 @@ def backtest_bounds(
 
     def read(sample: Sample, fits: Fits) -> Floats:
         return (
-            driver.forecast(sample, fits.blend(choice.weights[choice.chosen]))[0] * design.y_scale
+            driver.forecast(sample, fits.average(choice.weights[choice.chosen]))[0] * design.y_scale
         )
 
     earlier = driver.roll(samples, choice.chosen, read, "intervals") if samples else []

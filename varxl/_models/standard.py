@@ -27,6 +27,11 @@ def standard_models(
     -------
     dict of str to Model
         The six penalty names, then aic, bic, bgr, factor, mean and random_walk.
+
+    References
+    ----------
+    Nicholson, Matteson and Bien (2017), VARX-L: Structured regularization for large vector
+    autoregressions with exogenous variables. International Journal of Forecasting.
     """
     options: dict[str, Any] = {"s": s, "standardize": standardize}
     options["shrink_to"] = "random_walk" if random_walk else None

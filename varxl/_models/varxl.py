@@ -70,6 +70,11 @@ class VARXL(Regression):
         The cap on each fit's iterations.
     n_jobs : int
         Threads; −1 is one for each core. Small problems use one, which is faster.
+
+    References
+    ----------
+    Nicholson, Matteson and Bien (2017), VARX-L: Structured regularization for large vector
+    autoregressions with exogenous variables. International Journal of Forecasting.
     """
 
     p: int

@@ -126,6 +126,11 @@ class BlockDescent(_GroupSolver):
     Parameters
     ----------
     grouping : Grouping
+
+    References
+    ----------
+    Nicholson, Matteson and Bien (2017), VARX-L: Structured regularization for large vector
+    autoregressions with exogenous variables. International Journal of Forecasting.
     """
 
     def __init__(self, grouping: Grouping) -> None:
@@ -141,6 +146,11 @@ class ProximalGradient(_GroupSolver):
     Parameters
     ----------
     grouping : Grouping
+
+    References
+    ----------
+    Nicholson, Matteson and Bien (2017), VARX-L: Structured regularization for large vector
+    autoregressions with exogenous variables. International Journal of Forecasting.
     """
 
     def __init__(self, grouping: Grouping) -> None:

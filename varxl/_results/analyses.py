@@ -84,6 +84,14 @@ class Analyses:
         Returns
         -------
         Responses
+
+        References
+        ----------
+        Kilian (1998), Small-sample confidence intervals for impulse response functions. Review of
+        Economics and Statistics 80(2).
+
+        Pesaran and Shin (1998), Generalized impulse response analysis in linear multivariate
+        models. Economics Letters 58(1).
         """
         self._check_one_step("an impulse response")
         check_choice("kind", kind, [*_KINDS, "exogenous"])
@@ -163,6 +171,14 @@ class Analyses:
         Returns
         -------
         Connectedness
+
+        References
+        ----------
+        Diebold and Yilmaz (2012), Better to give than to receive: Predictive directional
+        measurement of volatility spillovers. International Journal of Forecasting 28(1).
+
+        Pesaran and Shin (1998), Generalized impulse response analysis in linear multivariate
+        models. Economics Letters 58(1).
         """
         steps, estimate, names = self._check_steps(steps), self._estimate, self._data.y_names
         check_errors(estimate.design.targets, estimate.residuals)

@@ -15,11 +15,9 @@ FEWEST_RESIDUALS = 30
 _VOLATILITY_LAGS = 4
 _NEAR_UNIT_ROOT = 0.99
 _TESTS = (
-    "These are p-values of Box–Pierce tests that allow for changing volatility, on the errors and "
-    "on\n"
-    "the ranks of their sizes; of a kurtosis test; and of CUSUM tests. For the textbook Ljung–Box "
-    "test,\n"
-    "give fit.residuals to statsmodels' acorr_ljungbox."
+    "These are p-values of Box–Pierce tests that allow for changing volatility, on the errors and\n"
+    "on the ranks of their sizes; of a kurtosis test; and of CUSUM tests. For the textbook\n"
+    "Ljung–Box test, give fit.residuals to statsmodels' acorr_ljungbox."
 )
 _FINDINGS = {
     "autocorrelation": "The errors of {} can be predicted from their own past. Try more lags or a "
@@ -27,8 +25,7 @@ _FINDINGS = {
     "volatility": "The errors of {} are larger at some times than at others, so response bands may "
     "be too narrow. Logs or a later start may help.",
     "tails": "The errors of {} have heavier tails than the normal distribution, so a few dates "
-    "weigh "
-    "heavily on the fit. Look for outliers.",
+    "weigh heavily on the fit. Look for outliers.",
     "stability": "The equation of {} seems to change over the sample. Try a later start, or a "
     "window.",
 }

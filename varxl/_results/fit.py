@@ -43,7 +43,7 @@ class Fit(TunedResult, Analyses):
         A row for each equation, and columns such as ``"L2.GDP"``.
     intercept : Series of length k
     lam : float, Series or None
-        A Series if the equations have different values; None for a blend, or if there is no λ.
+        A Series if the equations have different values; None for an average, or with no λ.
     gap : float
         The final fit's duality gap, over the objective at B = C.
     converged : bool

@@ -40,6 +40,11 @@ def to_levels(
     Returns
     -------
     DataFrame or Interval
+
+    References
+    ----------
+    McCracken and Ng (2016), FRED-MD: A monthly database for macroeconomic research. Journal of
+    Business & Economic Statistics 34(4).
         Like `forecast`.
     """
     if isinstance(forecast, pd.DataFrame):

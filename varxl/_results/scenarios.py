@@ -12,7 +12,7 @@ from varxl._data.dataset import Dataset, Table
 from varxl._data.panel import placed
 from varxl._process.gaussian import Contradiction
 
-_SLACK = 0.01  # of a series' size; a blend's own forecasts keep a sum only roughly
+_SLACK = 0.01  # of a series' size; averaged forecasts keep a sum only roughly
 
 
 def given_values(

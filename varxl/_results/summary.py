@@ -37,7 +37,7 @@ def summarize(tuning: Tuning, estimate: Estimate) -> str:
 
 
 def describe_choice(tuning: Tuning, layout: Layout) -> str:
-    """In a line: the value of λ, or the weight of each penalty in a blend."""
+    """In a line: the value of λ, or the weight of each penalty in an average."""
     chosen, target = tuning.chosen, tuning.shrink_to
     if "penalty" in chosen:
         weights = chosen.groupby("penalty")["weight"].sum().sort_values(ascending=False)

@@ -37,6 +37,11 @@ def scenario(number: int, n_obs: int = 100, seed: int | None = None) -> Simulati
     Returns
     -------
     Simulation
+
+    References
+    ----------
+    Nicholson, Matteson and Bien (2017), VARX-L: Structured regularization for large vector
+    autoregressions with exogenous variables. International Journal of Forecasting.
     """
     if check_count("the scenario's number", number, 1) > 6:
         raise ValueError(f"the scenarios are numbered from 1 to 6, not {number}")

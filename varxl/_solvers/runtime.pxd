@@ -41,7 +41,7 @@ cdef inline int poll(double* work, double flops) except -1 nogil:
 
 
 cdef inline void* allocate(size_t size) except NULL:
-    """Scratch space, to be freed. On a small problem, a NumPy array would cost more than its use."""
+    """Scratch space, to be freed. On a small problem, a NumPy array costs more than its use."""
     cdef void* memory = malloc(size + 1)
     if memory == NULL:
         raise MemoryError

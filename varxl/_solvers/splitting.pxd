@@ -67,7 +67,9 @@ cdef inline hot reflect(Run* run, Py_ssize_t block, real* arrays, real* move) no
         move[i] = coef[i] + coef[i] - state[i] - mirror[i]
 
 
-cdef inline hot advance(Run* run, Py_ssize_t block, real* arrays, real* step, real* spare) noexcept nogil:
+cdef inline hot advance(
+    Run* run, Py_ssize_t block, real* arrays, real* step, real* spare
+) noexcept nogil:
     """Go on from the ridge solution, which is the anchor plus `step`, or finish the block."""
     cdef Block* own = run.blocks + block
     cdef Py_ssize_t i, n = run.forest.size, slot = own.history.count % run.depth

@@ -26,7 +26,7 @@ cdef class Task:
     cdef object lineage  # of the problem that `corr` belongs to
     cdef Py_ssize_t rows  # and its length
 
-    cdef int allocate(self) except -1
+    cdef int make_arrays(self) except -1
     cdef void keep(self) noexcept
     cdef bint recall(self) except -1
     cdef Py_ssize_t screen(self, most_new) except -1

@@ -53,7 +53,7 @@ cdef class Task:
         self, method, problem, double lam, double[:, ::1] out, double tol, Py_ssize_t max_iter,
         most_new=None,
     ):
-        """Minimise from and into the (k, d) array `out`; at most `most_new` predictors join a round.
+        """Minimise from and into the (k, d) `out`; at most `most_new` predictors join a round.
 
         The gap that ends the loop is taken in float64 over all predictors, from a gradient computed
         afresh. So neither screening nor the warm start can change the answer.
@@ -73,7 +73,7 @@ cdef class Task:
         self.work, self.lam, self.rounds = work, lam, 0
         self.target = 0.45 * tol * self.moments.total  # leaves some of the tolerance for rounding
         if self.coef is None:
-            self.allocate()
+            self.make_arrays()
         with nogil:
             for j in range(d):
                 size = 0
@@ -105,7 +105,7 @@ cdef class Task:
         self.keep()
         return Report(max(gap, 0.0), iterations)
 
-    cdef int allocate(self) except -1:
+    cdef int make_arrays(self) except -1:
         cdef Py_ssize_t d = self.tree.n_predictors
         self.coef, self.dual_point, self.corr = np.empty((3, d, self.tree.n_series))
         self._coef, self._dual_point, self._corr = self.coef, self.dual_point, self.corr
@@ -173,7 +173,7 @@ cdef class Task:
             self.width += self.working[j]
 
     cdef int add_gradient(self, double sign, const Py_ssize_t* rows, Py_ssize_t count) except -1:
-        """corr += sign * gram[:, rows] @ dual_point[rows], through the design if that is cheaper."""
+        """corr += sign * gram[:, rows] @ dual_point[rows], through the design if cheaper."""
         cdef Moments m = self.moments
         cdef Py_ssize_t a, t, n = m.design.shape[0], d = m.design.shape[1], k = m.cross.shape[1]
         cdef bint by_gram = m.prefers_gram or (m.affords_gram and count < n)

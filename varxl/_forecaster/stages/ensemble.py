@@ -112,14 +112,14 @@ def fit_ensemble(
     paths, origins = np.array([each.paths for each in members]), adjusted.origins.rows
     prior = _prior(adjusted.values, adjusted.known, members)
     staged, stage_of = combine(paths - adjusted.actual, origins, _SHARPNESS, prior)
-    weights, blended = staged[-1], np.einsum("lnhk,nlk->nhk", paths, staged[stage_of])
+    weights, combined = staged[-1], np.einsum("lnhk,nlk->nhk", paths, staged[stage_of])
     start = len(adjusted.values) - len(members[0].rows)
     row_weights = np.r_[
         np.ones(start), weights.mean(axis=1) @ np.array([each.rows for each in members])
     ]
     share = None
     if direct is not None:
-        share = _direct_weight(blended - adjusted.actual, direct, adjusted, scales.day)
+        share = _direct_weight(combined - adjusted.actual, direct, adjusted, scales.day)
         if not scales.day:  # over months and years a smooth series trends, and moving means lag
             share *= 1 - _smoothness(adjusted.values, adjusted.known)
     ensemble = Ensemble(
@@ -130,8 +130,8 @@ def fit_ensemble(
         direct and direct.member,
         share,
     )
-    blended = ensemble.mixed(blended, direct.paths) if direct else blended
-    return ensemble, Validated(blended, direct and direct.sizes, row_weights)
+    combined = ensemble.mixed(combined, direct.paths) if direct else combined
+    return ensemble, Validated(combined, direct and direct.sizes, row_weights)
 
 
 def _direct_weight(
@@ -139,8 +139,7 @@ def _direct_weight(
 ) -> Floats:
     """(stretches, k). Mixes are compared, and not the two alone, since a mix often beats both."""
     origins, steps = adjusted.origins
-    # Within days, the iterated members see a day of lags and the direct one weeks, so it starts
-    # ahead.
+    # Within days, iterated members see a day of lags and the direct one weeks, so it starts ahead.
     prior = _MIXES[:, None] + 0.1 if day > 1 else 1.0
     gains, shares = direct.paths - adjusted.actual - iterated_errors, []
     for first, stop in pairwise(direct.member.edges):

@@ -14,8 +14,7 @@ from varxl._results.structural.projection import ProjectionDraws
 from varxl._results.structural.reduced_form import ReducedForm
 from varxl._solvers.scaled_lasso import unit_columns
 
-# Of the rows, on least squares. With more, its roots stray beyond 1, and its bands widen without
-# end.
+# The share of the rows that least squares may spend. With more, its roots stray beyond 1.
 _MOST_SPENT = 1 / 4
 _CELLS_AT_ONCE = 2**24
 _WORSE_THAN_A_WALK = 1.5  # times its squared errors

@@ -87,7 +87,7 @@ class ProjectionDraws:
 
     @cached_property
     def x_scores(self) -> Floats:
-        """(n, d): nodewise lasso residuals (van de Geer and others, 2014) for the lags of x.
+        """(n, d): nodewise lasso residuals for the lags of x, as in the de-sparsified lasso.
 
         Each has a unit product with its predictor, and is zero for a lag of y.
         """

@@ -137,8 +137,7 @@ class Instrument(Scheme):
                 ]
             )
         impact = form.covariance_with(z)
-        # A draw keeps the estimate's sign for z, so that one in which z works the other way shows
-        # it.
+        # Every draw takes the estimate's sign, so that one where z works the other way shows it.
         sign = np.sign(form.estimate.covariance_with(z)[series])
         size = np.linalg.norm(form.rotation(impact[:, None]))
         return {form.names[series]: sign * impact / (size or 1)}

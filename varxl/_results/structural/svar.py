@@ -54,6 +54,14 @@ class StructuralFit:
         For an `Instrument`: the `rows`, `slope`, `r_squared`, `f` and `robust_f` (HC1) of the
         error's regression on it, and Montiel Olea, Stock and Watson's `wald` statistic.
     scheme : Scheme
+
+    References
+    ----------
+    Fry and Pagan (2011), Sign restrictions in structural vector autoregressions: A critical review.
+    Journal of Economic Literature 49(4).
+
+    Kilian (1998), Small-sample confidence intervals for impulse response functions. Review of
+    Economics and Statistics 80(2).
     """
 
     def __init__(

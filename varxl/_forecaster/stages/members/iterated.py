@@ -41,7 +41,7 @@ class ValidatedMember(NamedTuple):
     """What one member made of the validation origins."""
 
     member: IteratedMember
-    paths: Floats  # (n, steps, k), each blended with the weights known at its origin
+    paths: Floats  # (n, steps, k), each averaged with the weights known at its origin
     shares: Floats  # (1 + paths, k): the weight of own lags alone, and of each penalty
     rows: Floats  # (T,): the weight of each row
     log: FitLog

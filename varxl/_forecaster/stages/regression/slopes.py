@@ -20,7 +20,7 @@ _CUTS = (0.4, 0.55, 0.7, 0.85, 1)  # shares of the rows that each refit sees
 _MANY = 20  # regressors; so many move together, and their common factors are offered too
 # Single indicators' slopes drift more than factors' do, so they must beat those clearly.
 _FACTOR_LOSS = 0.6
-_FACTORS = 7  # as many as Stock and Watson (2005) find among US indicators
+_FACTORS = 7  # chosen on US GDP nowcasts; large US panels are usually given five to eight
 _FACTOR_WEIGHT = 0.3  # a factor averages out noise, so it is penalised less
 _RECENT_SHARE = 0.2  # a row this share of the sample ago counts half
 _VOLATILITY_RATE = 0.1  # about ten rows on each side
