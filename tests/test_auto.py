@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import varxl
-from varxl._models.auto import _Blending
+from varxl._models.auto import _Averaging
 
 
 def test_the_average_is_the_weighted_sum_of_what_it_says_it_chose(y, x):
@@ -63,6 +63,6 @@ def test_a_long_sample_is_validated_from_fits_that_are_never_far_behind(monkeypa
 
 def test_a_wild_row_is_fitted_at_once():
     y, origins = np.random.default_rng(0).standard_normal((400, 3)), np.arange(300, 320)
-    assert list(origins[_Blending().refits(y, origins)]) == [300]
+    assert list(origins[_Averaging().refits(y, origins)]) == [300]
     y[309] = 30
-    assert list(origins[_Blending().refits(y, origins)]) == [300, 310, 311]
+    assert list(origins[_Averaging().refits(y, origins)]) == [300, 310, 311]

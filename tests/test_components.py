@@ -97,7 +97,7 @@ def test_components_are_drawn():
     y, x = promoted()
     panels = varxl.plot.components(Forecaster(logs=True).fit(y[:-14], x), "b", steps=14)
     assert {panel.get_title("left") for panel in panels} >= {"level", "week", "noise", "promotion"}
-    assert "b: these parts multiply" in panels[0].figure.get_suptitle()
+    assert "b:\nthese parts multiply" in panels[0].figure.get_suptitle()
 
 
 def test_a_backtest_sees_what_is_known_ahead_and_nothing_else():
@@ -133,3 +133,14 @@ def test_known_is_refused_where_it_cannot_be_used():
     with pytest.warns(varxl.VarxlWarning, match="cannot use x that is known ahead: 'mean'"):
         result = varxl.compare(models, y, x, known="promotion", stride=7, level=None)
     assert len(result.losses) == 3
+
+
+@pytest.mark.parametrize("freq", ["W", "MS"])
+@pytest.mark.parametrize("is_permanent", [False, True])
+def test_an_effect_piles_up_only_if_it_is_permanent(freq, is_permanent):
+    rng, dates = np.random.default_rng(1), pd.date_range("2010", periods=168, freq=freq)
+    x = pd.DataFrame({"promotion": rng.random(168) < 0.2}, dates)
+    effect = 25 * (x["promotion"].cumsum() if is_permanent else x["promotion"])
+    y = 200 + np.linspace(0, 60, 168) + effect + rng.normal(0, 2, 168)
+    parts = varxl.Forecaster(logs=False).fit(y[:156].rename("y"), x).components(12)
+    np.testing.assert_allclose(parts["y", "promotion"][-12:], effect[-12:], atol=1.5, rtol=0.1)

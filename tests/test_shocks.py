@@ -11,6 +11,7 @@ from tables import months
 
 import varxl
 from varxl import VARXL, local_projections
+from varxl._process.process import spectral_radius, with_roots_within
 from varxl._results.structural import cones
 from varxl.shocks import Instrument, LongRun, Narrative, Recursive, Scheme, Signs
 
@@ -292,3 +293,25 @@ def test_a_granger_test_says_what_it_did(world):
     for words in ("untested extra lags: 's0'", "downweighted", "robust=False, extra_lags=0"):
         assert words in said
     assert "are the textbook" in repr(varxl.granger(world[0], p=2, robust=False, extra_lags=0))
+
+
+def test_explosive_roots_are_pulled_in_and_the_others_stay():
+    lags = np.random.default_rng(3).normal(0, 0.35, (4, 8))
+    before, after = (
+        np.sort(np.abs(np.linalg.eigvals(np.vstack([each, np.eye(4, 8)]))))
+        for each in (lags, with_roots_within(lags, 0.9))
+    )
+    assert spectral_radius(lags) > 1
+    np.testing.assert_allclose(after, np.minimum(before, 0.9))
+
+
+def test_bands_on_random_walks_hold_their_own_responses_far_ahead():
+    inside, widths = [], []
+    for seed in range(8):
+        y = np.random.default_rng(seed).normal(size=(200, 3)).cumsum(axis=0)
+        bands = VARXL(2, lam=0).fit(y).impulse_responses(24, level=0.9, n_draws=100)
+        lower, upper = (each.to_numpy()[-1, ::4] for each in (bands.lower, bands.upper))
+        inside.append((lower <= 1) & (upper >= 1))
+        widths.append(upper - lower)
+    assert np.mean(inside) >= 0.7
+    assert np.mean(widths) < 1.5

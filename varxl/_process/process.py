@@ -8,6 +8,8 @@ from varxl._common import Floats
 from varxl._data.layout import Layout, lag_depth
 from varxl._process.dynamics import Dynamics
 
+_LEAST_SINGULAR = 1e-2  # parting roots whose eigenvectors are more alike would take a large change
+
 
 @dataclass(frozen=True, eq=False)
 class Process:
@@ -63,9 +65,24 @@ class Process:
 
 def spectral_radius(lags: Floats) -> float:
     """The largest modulus among the roots of a VAR with coefficients of shape (k, kp)."""
-    k, size = lags.shape
-    if not size:
-        return 0.0
-    companion = np.eye(size, k=-k)
-    companion[:k] = lags
-    return float(np.abs(np.linalg.eigvals(companion)).max())
+    return float(np.abs(np.linalg.eigvals(_companion(lags))).max()) if lags.size else 0.0
+
+
+def with_roots_within(lags: Floats, radius: float) -> Floats:
+    """The (k, kp) coefficients whose larger roots are pulled in to that modulus, by pole placement.
+
+    A change along some roots' left eigenvectors leaves the other roots where they are.
+    """
+    if spectral_radius(lags) <= radius:
+        return lags
+    roots, vectors = np.linalg.eig(_companion(lags).T)
+    is_large = np.abs(roots) > radius
+    left, moves = vectors.T[is_large], roots[is_large] * (radius / np.abs(roots[is_large]) - 1)
+    change = np.linalg.lstsq(left[:, : len(lags)], moves[:, None] * left, _LEAST_SINGULAR)[0]
+    return lags + change.real
+
+
+def _companion(lags: Floats) -> Floats:
+    companion = np.eye(lags.shape[1], k=-len(lags))
+    companion[: len(lags)] = lags
+    return companion

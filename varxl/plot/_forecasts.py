@@ -21,6 +21,7 @@ from varxl.plot._canvas import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_LEGEND_ENTRY = 1.25  # inches
 _SHADE = 0.16  # the opacity of each band
 _MOST_MARKS = 24  # steps; more would blot out the line
 
@@ -114,8 +115,10 @@ def _legend(panels: Any, levels: list[float], is_own: bool) -> None:
         )
     style = {"handles": [*entries.values()], "labels": [*entries], "fontsize": 8}
     if is_own:
-        panels[0].figure.legend(
-            loc="outside lower center", ncols=len(entries), frameon=False, **style
+        figure = panels[0].figure
+        rows = -(-len(entries) // max(int(figure.get_figwidth() / _LEGEND_ENTRY), 1))
+        figure.legend(
+            loc="outside lower center", ncols=-(-len(entries) // rows), frameon=False, **style
         )
     else:
         panels[0].legend(loc="upper left", ncols=2, **style)

@@ -7,7 +7,7 @@ import numpy as np
 from varxl._common import Booleans, Floats
 from varxl._data.design import lags_at
 from varxl._data.moments import centre
-from varxl._process.process import Process, spectral_radius
+from varxl._process.process import Process, with_roots_within
 from varxl._process.shocks import lower_root
 from varxl._results.estimate import Estimate
 from varxl._results.structural.reduced_form import ReducedForm, Resample
@@ -15,7 +15,9 @@ from varxl._solvers.least_squares import least_squares
 from varxl._solvers.scaled_lasso import unit_columns
 
 _DRAWS_AT_ONCE = 25
-_BIAS_SHARES = (1, 0.75, 0.5, 0.25, 0)
+# Over the rows: how far a draw's roots may pass 1. Kilian keeps them below it, and then a random
+# walk's own responses lie above nearly every draw. With no limit, the bands explode far ahead.
+_BEYOND_UNIT_ROOT = 2
 
 
 class LeastSquaresDraws:
@@ -51,14 +53,10 @@ class LeastSquaresDraws:
                         lags_at(values, design.layout, origins), values[origins, : own.shape[2]]
                     )
                 )
-        mean = np.mean([process.coef for process, _ in found], axis=0)
-        shift = self._less_bias(mean - self._process.coef) - mean
+        shift = 2 * (self._process.coef - np.mean([each.coef for each, _ in found], axis=0))
+        largest = max(self.centre.spectral_radius, 1) + _BEYOND_UNIT_ROOT / n
         return [
-            self._form(
-                Process(design.layout, process.coef + shift, process.intercept),
-                own,
-                Resample(rows, np.ones(n), own),
-            )
+            self._form(self._shifted(process, shift, largest), own, Resample(rows, np.ones(n), own))
             for (process, own), rows in zip(found, picks, strict=True)
         ]
 
@@ -98,11 +96,7 @@ class LeastSquaresDraws:
         estimate, covariance = self._estimate, shocks.T @ shocks / len(shocks)
         return ReducedForm(self._fitted, estimate.rng, estimate, process, covariance, resample)
 
-    def _less_bias(self, bias: Floats) -> Floats:
-        """Less as much of it as leaves the process no more explosive than it was."""
-        coef, lags = self._process.coef, self._process.dynamics.cross.shape[1]
-        limit = max(spectral_radius(coef[:, :lags]), 1)
-        share = next(
-            s for s in _BIAS_SHARES if spectral_radius((coef - s * bias)[:, :lags]) <= limit
-        )
-        return coef - share * bias
+    def _shifted(self, process: Process, shift: Floats, largest: float) -> Process:
+        coef, lags = process.coef + shift, process.dynamics.cross.shape[1]
+        coef[:, :lags] = with_roots_within(coef[:, :lags], largest)
+        return Process(process.layout, coef * self._allowed, process.intercept)

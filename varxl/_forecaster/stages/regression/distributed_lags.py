@@ -21,6 +21,7 @@ _AR_COEFS = np.array([0, 0.5, 0.8, 1])  # series whose errors are alike share on
 _PERSISTENT = 0.9  # an autocorrelation above which an x is taken for a level
 _MOST_LAGS = 4  # a year of quarters
 _CLEARLY = 6.6  # a likelihood-ratio statistic that one more parameter passes 1% of the time
+_BEYOND_DOUBT = 10.8  # and one that it passes 0.1% of the time
 _LEAST_SEEN = 0.1  # of a regressor's deviation, in the rows that y has
 _LONGEST_SEASON = 60  # the phases of a longer one are too many to give a mean each
 
@@ -94,7 +95,7 @@ def fit_distributed_lags(
             # The rows of a flag that shuts y are all gaps, and nothing is left to tell its slope.
             varies = robust.mean((design - robust.mean(design)) ** 2) > (_LEAST_SEEN * spread) ** 2
             design = _without_season(design, period)
-            useful = _useful_forms(design[:, 0], own, share, persistent, x.are_finer) & chosen
+            useful = _useful_forms(design, own, share, persistent, x.are_finer) & chosen
             used = np.nonzero(useful & varies)
             if not len(used[0]):
                 continue
@@ -115,21 +116,41 @@ def _alike(ar_coef: Floats, targets: Floats) -> list[Integers]:
 
 
 def _useful_forms(
-    current: Floats, targets: Floats, ar_coef: float, persistent: Booleans, are_finer: Booleans
+    design: Floats, targets: Floats, ar_coef: float, persistent: Booleans, are_finer: Booleans
 ) -> Booleans:
     """Which of the (3, m) forms to offer: a running sum to a lasting y, a change to any other."""
-    lasts = ar_coef > 0.6
+    lasts, known = ar_coef > 0.6, ~np.isnan(targets[:, 0])
+    y, x = (_unit(each[known]) for each in (targets, design))
     # A passing y is mostly a growth rate too. Then the plain mean of finer growth rates is the
     # wrong sum, and only adds noise; so it is offered where it fits clearly better.
-    known = ~np.isnan(targets[:, 0])
-    y, x = (
-        each[known] / (np.linalg.norm(each[known], axis=0) + TINY) for each in (targets, current)
-    )
-    plain, _, change = np.abs(np.tensordot(x, y, (0, 0)))
+    plain, _, change = np.abs(np.tensordot(x[:, 0], y, (0, 0)))
     ratios = len(y) * np.log((1 - change**2 + TINY) / (1 - plain**2 + TINY))
-    fits_better = ratios.max(axis=1) > _CLEARLY
-    level = ~are_finer | persistent | lasts | fits_better
-    return np.array([level, ~persistent & lasts, (persistent | are_finer) & (ar_coef < 1)])
+    level = ~are_finer | persistent | lasts | (ratios.max(axis=1) > _CLEARLY)
+    summed = ~persistent & lasts
+    if (doubtful := summed & ~are_finer).any():
+        if ar_coef < 1:  # a sum and a y that both wander would be a spurious regression
+            x, y = np.diff(x, axis=0), np.diff(y, axis=0)
+        summed[doubtful] = _has_permanent_effect(x[..., doubtful], y)
+    return np.array([level, summed, (persistent | are_finer) & (ar_coef < 1)])
+
+
+def _has_permanent_effect(x: Floats, y: Floats) -> Booleans:
+    """Whether each running sum clearly adds to the lags of its level, for any series of y.
+
+    A promotion's effect passes, and any noise in a slope on its sum would pile up over the rows.
+    """
+    lags = x[:, :, 0].transpose(2, 0, 1)
+    inverse, sums = np.linalg.pinv(lags), x[:, 0, 1].T[..., None]
+    y, sums = (_unit((each - lags @ (inverse @ each)).swapaxes(0, 1)) for each in (y, sums))
+    ratios = -len(y) * np.log((1 - (y * sums).sum(axis=0) ** 2).clip(TINY))
+    found: Booleans = ratios.max(axis=1) > _BEYOND_DOUBT + 2 * np.log(
+        y.shape[2]
+    )  # Bonferroni's rule
+    return found
+
+
+def _unit(values: Floats) -> Floats:
+    return values / (np.linalg.norm(values, axis=0) + TINY)
 
 
 def _is_persistent(source: Source) -> Booleans:
