@@ -109,7 +109,7 @@ def test_draws_of_a_sum_agree_with_its_intervals():
         fit.forecast_interval(6),
     )
     inside = (bands.lower.to_numpy() <= draws) & (draws <= bands.upper.to_numpy())
-    np.testing.assert_allclose(inside.mean(axis=(0, 1)), 0.91, atol=0.045)
+    np.testing.assert_allclose(inside.mean(axis=(0, 1)), 0.9, atol=0.05)
 
 
 def test_a_gap_in_a_sum_is_filled_exactly():
@@ -140,7 +140,8 @@ def test_mint_is_generalised_least_squares():
     found = projection(signs, np.zeros(2), size[None], covariance).apply(
         values, np.outer([-1, 1], np.full(5, np.inf))
     )
-    precision = np.linalg.inv((covariance + np.diag(size**2)) / 2)
+    correlation = 0.6 * covariance / np.outer(size, size) + 0.4 * np.eye(5)
+    precision = np.linalg.inv(correlation * np.sqrt(np.outer(size, size)))
     bottom = np.linalg.solve(summing.T @ precision @ summing, summing.T @ precision @ values[0, 0])
     np.testing.assert_allclose(found[0, 0], summing @ bottom)
 

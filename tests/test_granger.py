@@ -129,7 +129,7 @@ def test_twins_and_constants_are_not_tested(select):
     y, _ = designs.network(0, k=4)
     with pytest.warns(varxl.DataWarning) as caught:
         pvalues = varxl.granger(y.assign(twin=2 * y["s0"], peg=1.0), p=2, select=select).pvalues
-    assert "Drop one" in str(caught[-1].message)
+    assert "Drop any duplicate" in str(caught[-1].message)
     assert pvalues[["s0", "twin", "peg"]].isna().all(axis=None)
     assert pvalues.loc["peg"].isna().all()
     assert pvalues.loc["s1", ["s2", "s3"]].notna().all()

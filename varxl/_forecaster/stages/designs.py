@@ -34,7 +34,7 @@ def fit_moments(
     gram: Floats, cross: Floats, penalty: Penalty, lam: float, log: FitLog, tol: float = 1e-6
 ) -> Floats:
     """The (k, d) penalised fit with these moments. A Cholesky factor stands in for the rows."""
-    lower = np.linalg.cholesky(gram + (_JITTER * np.diag(gram).mean() + 1e-12) * np.eye(len(gram)))
+    lower = _root(gram)
     design = static_design(lower.T, solve_triangular(lower, cross.T, lower=True))
     options, rows = Options(intercept=False, tol=tol), len(gram)
     family = PenalizedFamily(
@@ -42,3 +42,11 @@ def fit_moments(
     )
     driver = Driver(design, family, SelectionRule(), log=log)
     return driver.fit(rows, driver.everyone).deviation[0]
+
+
+def _root(gram: Floats) -> Floats:
+    jittered = gram + (_JITTER * np.diag(gram).mean() + 1e-12) * np.eye(len(gram))
+    try:
+        return np.linalg.cholesky(jittered)
+    except np.linalg.LinAlgError:  # sums in single precision can round an eigenvalue below zero
+        return np.linalg.cholesky(jittered - 2 * np.linalg.eigvalsh(gram)[0] * np.eye(len(gram)))
