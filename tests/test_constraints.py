@@ -140,8 +140,9 @@ def test_mint_is_generalised_least_squares():
     found = projection(signs, np.zeros(2), size[None], covariance).apply(
         values, np.outer([-1, 1], np.full(5, np.inf))
     )
-    correlation = 0.6 * covariance / np.outer(size, size) + 0.4 * np.eye(5)
-    precision = np.linalg.inv(correlation * np.sqrt(np.outer(size, size)))
+    correlation = 0.7 * covariance / np.outer(size, size) + 0.3 * np.eye(5)
+    taper = np.exp(-(np.log(size / size[:, None]) ** 2) / 50)
+    precision = np.linalg.inv(correlation * taper * np.sqrt(np.outer(size, size)))
     bottom = np.linalg.solve(summing.T @ precision @ summing, summing.T @ precision @ values[0, 0])
     np.testing.assert_allclose(found[0, 0], summing @ bottom)
 

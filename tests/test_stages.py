@@ -144,3 +144,23 @@ def test_any_daily_or_finer_table_gives_ordered_finite_bounds(seed):
     assert np.isfinite(fit.sample(3, n_draws=4)).all(axis=None)
     assert fit.filled.count().sum() >= table.iloc[:rows, :k].count().sum()
     assert "did NOT converge" not in fit.summary()
+
+
+@pytest.mark.parametrize(("freq", "rows"), [("15min", 875), ("30min", 420), ("h", 200)])
+def test_a_table_of_little_more_than_a_week_has_sane_tails(freq, rows):
+    rng = np.random.default_rng(0)
+    y = pd.DataFrame(rng.normal(80, 5, (rows, 3)), pd.date_range("2024", periods=rows, freq=freq))
+    found = varxl.Forecaster().fit(y).quantiles(6, [0.01, 0.5, 0.99]).to_numpy().reshape(-1, 3)
+    np.testing.assert_allclose(found, np.tile([68.4, 80, 91.6], (18, 1)), atol=9)
+
+
+def test_news_of_an_update_that_changes_no_x_with_slopes_over_the_day():
+    rng, hours = np.random.default_rng(0), pd.date_range("2024", periods=724, freq="h")
+    x = pd.Series(rng.normal(size=724), hours, name="x")
+    y = (x * np.sin(hours.hour * np.pi / 12) + rng.normal(0, 0.1, 724)).rename("y")
+    fit = varxl.Forecaster().fit(y[:700], x)
+    assert fit.update(y[:700]).news(1).empty
+    newer = fit.update(y[:701])
+    revision = newer.forecast(1).iloc[0, 0] - fit.forecast(2).iloc[1, 0]
+    assert len(newer.news(1)) == 1
+    assert newer.news(1).iloc[0, 0] * revision > 0

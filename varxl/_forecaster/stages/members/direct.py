@@ -22,6 +22,7 @@ _FEWEST_ROWS, _FEWEST_DAILY_ROWS = 20, 56  # for some to be left after the valid
 # Pairs times series in a stretch, which bounds the time. Hours have twice the predictors of days.
 _CELLS, _CELLS_WITHIN_DAYS = 40_000, 100_000
 _FEWEST_PAIRS, _MOST_PAIRS, _PAIRS_PER_ROW = 400, 14_000, 4  # more would repeat each other
+_MOST_REPEATS = 20  # of a pair at the last row's time of day; a few days must not decide the fit
 _STEPS_CHECKED = 12  # of a stretch at each origin, since neighbouring steps err alike
 
 
@@ -128,6 +129,8 @@ def _draw_pairs(
     ahead, ages = rng.integers(first, stop, count), rng.random(count)
     origins = rows - 1 - ahead - (ages * (rows - stop - earliest)).astype(np.intp)
     # Half are moved to the time of day of the last row, as those forecasts are most like the next.
-    origins = (origins - (origins - rows) % max(scales.day, 1) * (rng.random(count) < 0.5)).clip(1)
+    day = max(scales.day, 1)
+    share = min(_MOST_REPEATS * rows / day * (stop - first) / count, 0.5)
+    origins = (origins - (origins - rows) % day * (rng.random(count) < share)).clip(1)
     order = np.argsort(origins + ahead, kind="stable")
     return origins[order], ahead[order]

@@ -4,6 +4,7 @@ Means "in phase" are of the same time on earlier days or in earlier weeks, by th
 Saved fits hold a coefficient for each predictor, so their list is part of the file format.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ class _Means(NamedTuple):
     """Moving means on the grid of the local clock; `period` is 1 for those of the latest rows."""
 
     period: int
+    spans: Sequence[int]
     values: list[Floats]  # each (ticks, k)
 
 
@@ -75,7 +77,7 @@ class Predictors:
         if self._clock:  # the median of skewed errors is off the means by part of their size
             parts += self._seen(self._variability, origins, ahead)
         # What is usual at the origin's own time tells how unusual the latest row is.
-        for period, means in self._means[1:2]:
+        for period, _, means in self._means[1:2]:
             parts += [each[(self._ticks[last] - period).clip(0)] - slow for each in means[::2]]
         return _stacked(parts, self.unit, dtype)
 
@@ -125,7 +127,7 @@ class Predictors:
         self, values: Floats, rows: list[int], days: tuple[int, ...], weeks: tuple[int, ...]
     ) -> list[_Means]:
         """Means that span so many rows; and in phase, so many days and so many weeks."""
-        found = [_Means(1, [_mean(values, span) for span in rows])]
+        found = [_Means(1, rows, [_mean(values, span) for span in rows])]
         if not self._clock:
             return found
         ticks, k, week = self._ticks[: len(values)], values.shape[1], 7 * self._clock
@@ -134,15 +136,25 @@ class Predictors:
         for period, spans in ((self._clock, days), (week, weeks)):
             if period > 1 and spans:
                 cycles = grid.reshape(-1, period * k)
-                found.append(_Means(period, [_mean(cycles, n).reshape(-1, k) for n in spans]))
+                means = [_mean(cycles, span).reshape(-1, k) for span in spans]
+                found.append(_Means(period, spans, means))
         return found
 
     def _seen(self, all_means: list[_Means], origins: Integers, ahead: Integers) -> list[Floats]:
         """Each mean at the last row before the origin that is in phase with the target."""
-        last, found = self._ticks[origins - 1], []
-        for period, means in all_means:
-            in_phase = (last - (last - self._ticks[origins + ahead]) % period).clip(0)
-            found += [each.take(origins - 1 if period == 1 else in_phase, 0) for each in means]
+        last, found, slowest = self._ticks[origins - 1], [], np.empty(0)
+        for period, spans, means in all_means:
+            if period == 1:
+                found += [each.take(origins - 1, 0) for each in means]
+                slowest = found[-1]
+                continue
+            in_phase = last - (last - self._ticks[origins + ahead]) % period
+            cycles = ((in_phase - self._ticks[0]) // period + 1).clip(0)
+            for span, each in zip(spans, means, strict=True):
+                # Until it has seen its span of days or weeks, the plain mean makes up the rest.
+                own, young = each.take(in_phase.clip(0), 0), np.flatnonzero(cycles < span)
+                own[young] += (1 - cycles[young, None] / span) * (slowest[young] - own[young])
+                found.append(own)
         return found
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from varxl._common import Booleans, Floats, Integers
 
 # Sums make the shocks' correlation singular, and it would put all its trust in the one-step errors.
-_SHRINKAGE = 0.4
+_SHRINKAGE = 0.3
+_TAPER = 5.0  # in logs: a correlation is halved where one error is 360 times the other
 _CHUNK_CELLS = 2**22
 
 
@@ -73,12 +74,20 @@ def projection(
 
 
 def _gain(signs: Floats, deviations: Floats, correlation: Floats | None) -> Floats:
-    """W Aᵀ (A W Aᵀ)⁺, for (n, r, c) A and W = D R D."""
-    deviations = np.sqrt(deviations)
-    loadings = signs * deviations[:, None]
-    size = np.abs(loadings).max(axis=2, keepdims=True)
-    size[size == 0] = np.inf
-    loadings /= size
-    weighted = loadings if correlation is None else loadings @ correlation
-    inverse = np.linalg.pinv(weighted @ loadings.swapaxes(1, 2), 1e-13, hermitian=True)
-    return (inverse @ weighted * deviations[:, None] / size).swapaxes(1, 2)
+    """W Aᵀ (A W Aᵀ)⁺, for (n, r, c) A and (n, c) deviations."""
+    size = np.sqrt((np.abs(signs) * deviations[:, None]).max(axis=2, keepdims=True))
+    scaled = signs / np.where(size > 0, size, np.inf)
+    if correlation is None:
+        weighted = scaled * deviations[:, None]
+    else:
+        pairs = zip(scaled, deviations, strict=True)
+        weighted = np.array([a @ _covariance(correlation, d) for a, d in pairs])
+    inverse = np.linalg.pinv(weighted @ scaled.swapaxes(1, 2), 1e-13, hermitian=True)
+    return (inverse @ weighted / np.where(size > 0, size, np.inf)).swapaxes(1, 2)
+
+
+def _covariance(correlation: Floats, deviations: Floats) -> Floats:
+    """Tapered, so that a chance correlation with a far larger series cannot swamp a small one."""
+    logs, roots = np.log(deviations + 1e-300), np.sqrt(deviations)
+    taper = np.exp(-0.5 * (np.subtract.outer(logs, logs) / _TAPER) ** 2)
+    return correlation * taper * np.outer(roots, roots)

@@ -64,7 +64,8 @@ def _by_time(term: Term, columns: Floats, dates: RowDates) -> Floats:
     if term.by_time is None:
         return columns
     waves = _along_rows(dates.daily_harmonics(*term.by_time), columns.ndim)
-    return (columns[..., None] * waves[..., None, :]).reshape(*columns.shape[:-1], -1)
+    products = columns[..., None] * waves[..., None, :]
+    return products.reshape(*columns.shape[:-1], columns.shape[-1] * waves.shape[-1])
 
 
 def _along_rows(values: np.ndarray, axes: int) -> np.ndarray:
