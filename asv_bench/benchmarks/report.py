@@ -1,12 +1,13 @@
 """Print ratios to the yardstick, with their ranges: `python -m benchmarks.report [JOB ...]`.
 
-The jobs are medium, large, simulated, threads and others.
+The jobs are medium, large, simulated, threads, newton and others.
 """
 
 import os
 import sys
 from contextlib import suppress
 from functools import partial
+from unittest import mock
 
 from . import peers
 from .backtests import IN_YARDSTICKS, compare_twelve
@@ -34,6 +35,16 @@ def threads():
     return found
 
 
+def newton():
+    """How many times faster the large job is with Newton's method than by the splitting alone."""
+    job, found = load("large"), {}
+    for model in ("lag", "own_other", "sparse_lag", "sparse_own_other"):
+        call = partial(job.backtest, job.model(model))
+        without = mock.patch("varxl._solvers.scales._FEWEST_ENTRIES", sys.maxsize)(call.__call__)
+        found |= interleaved({model: without}, call, 3)
+    return found
+
+
 def others():
     found, yardstick = {}, partial(peers.yardstick, load("medium"))
     for name, make in IN_YARDSTICKS.items():
@@ -48,7 +59,6 @@ if __name__ == "__main__":
     )
     for name in sys.argv[1:] or usual:
         print(f"\n{name}")
-        for label, ratios in {"threads": threads, "others": others}.get(
-            name, partial(backtests, name)
-        )().items():
+        job = {"threads": threads, "newton": newton, "others": others}.get(name)
+        for label, ratios in (job() if job else backtests(name)).items():
             print(f"{label:26}{ratios}", flush=True)

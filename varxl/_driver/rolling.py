@@ -233,8 +233,7 @@ class Driver:
         )
 
         def read(at: Integers, fits: Fits) -> list[Floats]:
-            coef = self.family.scaled_coef(design, fits.deviation)
-            return [design.predict(fits.intercept, coef, int(origin)) for origin in at]
+            return [self._predict(fits, int(origin)) for origin in at]
 
         errors = design.actual(origins)[:, None] - np.concatenate(self._serve(served, chosen, read))
         # A fit that failed, or a recursion that overflowed, must lose and not win.
@@ -242,8 +241,19 @@ class Driver:
 
     def forecast(self, sample: Sample, fits: Fits) -> Floats:
         """The (L, k) forecasts from the sample's origin, on the design's scale."""
-        coef = self.family.scaled_coef(self.design, fits.deviation)
-        return self.design.predict(fits.intercept, coef, sample.origin)
+        return self._predict(fits, sample.origin)
+
+    def _predict(self, fits: Fits, origin: int) -> Floats:
+        design, family = self.design, self.family
+        if design.horizon > design.lead:
+            return design.predict(
+                fits.intercept, family.scaled_coef(design, fits.deviation), origin
+            )
+        # One step is linear, so the target need not be added to every candidate.
+        intercept = fits.intercept
+        if family.target is not None:
+            intercept = design.predict(intercept, family.target / design.units, origin)
+        return design.predict(intercept, fits.deviation, origin)
 
 
 def share_of_zeros(deviation: Floats | Booleans) -> float:

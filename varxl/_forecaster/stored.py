@@ -36,6 +36,7 @@ from varxl._results.stored import SavedModel
 from varxl._results.volatility import Cycle
 
 _MOST_BEYOND = 1000  # rows; a short table is still validated about a season ahead
+_MOST_DAYS = 100  # that a term counts, or its harmonics; a lag may be a day of rows
 _MINUTES = 1440  # in a day; no schedule is open for less than one
 
 
@@ -84,6 +85,10 @@ def _check_time_scales(parameters: Parameters, rows: int) -> None:
     too_long = max(scales.lags, scales.horizon, parameters.filled_rows) > rows + _MOST_BEYOND
     if too_long or (is_direct and (scales.day > rows or scales.clock > _MINUTES * scales.day)):
         raise ValueError("its time scales do not fit its rows")
+    for term in parameters.regression.terms.terms if parameters.regression.terms else ():
+        counts = (*term.arguments[term.basis == "holiday" :], *(term.by_time or ()))
+        if max(map(abs, counts), default=0) > max(scales.day, _MOST_DAYS):
+            raise ValueError(f"its term {term.basis!r} reaches too far")
 
 
 # The class that holds each record of the format.

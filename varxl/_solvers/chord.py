@@ -7,12 +7,13 @@ as much smaller again.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from varxl._common import Booleans, Floats
+from varxl._common import Booleans, Floats, Integers
 from varxl._solvers.problem import Problem, Report, Workspace
 from varxl._solvers.shape import Shape
 from varxl._solvers.tree import GroupTree
@@ -25,6 +26,7 @@ _MOST_ENTRIES, _MOST_ROWS, _MOST_GROUPS = 500_000, 1000, 64  # each candidate ho
 _MOST_FAILURES = 3  # in a row
 _SPARE_ROWS = 34  # that are bordered onto a factor before it is made again
 _NEARLY_FREE = 0.98  # of its level; a group this close to entering is in the Hessian already
+_SURELY_OUT = 0.995  # of its level, which leaves far more than float32's rounding
 _STEPS_PER_HESSIAN, _MOST_STEPS = 3, 12
 _LEAST_TOL = 1e-7  # below it, float32 steps are too rough
 _WIDEST_UNITS = 1e8  # of a sum of squares, or its inverse; the Hessian has their products
@@ -115,28 +117,25 @@ class _Factor:
 
 
 class _Chord:
-    """One candidate's state. The coefficients are each group's scale times its correlations."""
+    """One candidate's state. The coefficients are each group's scale times its correlations.
+
+    Only groups that are active or nearly so are followed; the others are checked once a solve.
+    `_corr` and `_coef` are zero at the exceptions, which have (k, q) arrays of their own.
+    """
 
     def __init__(
         self, work: Workspace, tree: GroupTree, shape: Shape, lam: float, coef: Floats
     ) -> None:
         """Start from the (k, d) solution of that problem."""
-        design, response = work.problem.design, work.problem.response
         self._shape, self._lineage = shape, work.lineage
         self._levels = lam * np.r_[1, tree.weight[1:]]  # node 0 has no entries
-        self._odd = np.arange(len(coef))[:, None], shape.odd_position
-        groups = np.arange(tree.n_nodes)
-        self._members = (shape.usual[:, None] == groups) * 1.0
-        # (k, q, groups): an exception leaves its predictor's group, and joins its own.
-        self._moves = (shape.odd_group[..., None] == groups) - self._members[shape.odd_position]
-        self._moves *= shape.odd_group[..., None] > 0
-
-        self._scales = np.sqrt(self._squares(coef)) / self._levels
-        self._dual = response.T - coef @ design.T
-        self._corr = self._dual @ design
-        self._coef = self._coefficients()
-        self._residual = (coef - self._coef) @ design.T  # Y − Z·coef − θ
-        self._norms = np.sqrt(self._squares(self._corr))
+        self._are_odd = np.nonzero(shape.odd_group)
+        self._odd_cells = self._are_odd[0], shape.odd_position[self._are_odd]
+        self._odd_members = (shape.odd_group[..., None] == np.arange(tree.n_nodes)) * 1.0
+        self._odd_members[..., 0] = 0
+        self._scales = tree.group_norms(coef.T.copy()) / self._levels
+        self._dual = work.problem.response.T - coef @ work.problem.design.T
+        self._norms = np.zeros(tree.n_nodes)
         self._factor: _Factor | None = None
 
     def solve(self, work: Workspace, out: Floats, tol: float, max_iter: int) -> Report | None:
@@ -152,50 +151,96 @@ class _Chord:
         factor = self._extended(work, rows)
         is_whole, target = True, 0.45 * tol * work.total
         for step in range(min(max_iter, _MOST_STEPS)):
-            is_free = (self._scales > 0) | (self._norms > self._levels)
-            if is_free[~self._near].any() or (step and not step % _STEPS_PER_HESSIAN):
+            if step and not step % _STEPS_PER_HESSIAN:
                 self._linearize(factor)
-            self._step(factor, rows.design, is_whole)
+            self._step(factor, rows, is_whole)
             # The residual costs as much as a step, so it waits until the norms are right.
-            if is_whole := self._gap(0.0) <= 0.8 * target:
-                self._settle(rows)
-                if (gap := self._gap(float(np.linalg.norm(self._residual)))) <= target:
-                    out[:] = self._coef
-                    return Report(max(gap, 0) / (0.5 * work.total), step + 1)
+            if not (is_whole := self._gap(0.0) <= 0.8 * target):
+                continue
+            self._settle(rows)
+            if (gap := self._gap(float(np.linalg.norm(self._residual)))) > target:
+                continue
+            if self._others_stay_out(rows):
+                out[:] = self._coef
+                out[self._odd_cells] = self._odd_coef[self._are_odd]
+                return Report(max(gap, 0) / (0.5 * work.total), step + 1)
+            self._choose_groups(work, rows)
+            self._linearize(factor)
         return None
 
     def _extended(self, work: Workspace, rows: _Rows) -> _Factor:
         """Take in the new rows, at which the dual point starts from zero."""
         design, known, factor = work.problem.design, self._dual.shape[1], self._factor
-        errors = work.problem.response[known:].T - self._coef @ design[known:].T
-        self._dual = np.hstack([self._dual, 0 * errors])
-        self._residual = np.hstack([self._residual, errors])
+        self._dual = np.hstack([self._dual, np.zeros((len(self._dual), len(design) - known))])
         if factor is None or len(design) > len(factor.root):
+            if factor is None:
+                self._near: Booleans = np.zeros(len(self._norms), dtype=bool)
+                self._others_stay_out(rows)
+            self._choose_groups(work, rows)
             factor = self._factor = _Factor(design, rows, self._shape, self._scales)
             self._linearize(factor)
             return factor
+        self._residual: Floats = np.hstack([self._residual, self._errors(work, known)])
         for row in range(known, len(design)):
             whitened = factor.border(rows.design[: row + 1])
-            pushes = self._corr @ (self._members * whitened[:, None])
-            pushes += ((self._corr[self._odd] * factor.odd[..., row])[:, None] @ self._moves)[:, 0]
+            pushes = ((self._odd_corr * factor.odd[..., row])[:, None] @ self._odd_members)[:, 0]
+            for group, span in self._groups:
+                pushes[:, group] += self._corr[:, span] @ whitened[span]
             self._pushes[..., row] = pushes.T[self._near]
         return factor
 
+    def _choose_groups(self, work: Workspace, rows: _Rows) -> None:
+        """Follow those that are near their levels, from correlations that are taken afresh."""
+        design, shape = work.problem.design, self._shape
+        self._near = (self._scales > 0) | (self._norms > _NEARLY_FREE * self._levels)
+        self._near[(self._norms / self._levels).argmax()] = True
+        followed = self._near[shape.usual]
+        self._spans = _runs(followed * 1)
+        self._groups = [(shape.usual[span.start], span) for span in _runs(followed * shape.usual)]
+        self._corr, self._coef = np.zeros((2, len(self._dual), len(followed)))
+        for span in self._spans:
+            self._corr[:, span] = self._dual @ design[:, span]
+        self._odd_corr = (design.T[shape.odd_position] @ self._dual[..., None])[..., 0]
+        self._measure()
+        self._coef = self._corr * self._scales[shape.usual]
+        self._odd_coef = self._odd_corr * self._scales[shape.odd_group]
+        self._residual = self._errors(work, 0) - self._dual
+
+    def _errors(self, work: Workspace, first: int) -> Floats:
+        """(k, rows): Y − Z·coef, from that row on."""
+        design = work.problem.design[first:]
+        fitted = (self._odd_coef[:, None] @ design.T[self._shape.odd_position])[:, 0]
+        fitted += sum(self._coef[:, span] @ design[:, span].T for span in self._spans)
+        errors: Floats = work.problem.response[first:].T - fitted
+        return errors
+
+    def _others_stay_out(self, rows: _Rows) -> bool:
+        """Measure the groups that are not followed. Float32 does, since they get a margin."""
+        usual, dual = self._shape.usual, self._dual.astype(np.float32)
+        corr, squares = np.empty((len(dual), len(usual)), np.float32), np.zeros(len(usual))
+        for span in (spans := _runs(1 - self._near[usual])):
+            np.matmul(dual, rows.design[:, span], out=corr[:, span])
+        corr[self._odd_cells] = 0
+        for span in spans:
+            squares[span] = np.einsum("kd,kd->d", corr[:, span], corr[:, span])
+        odd = (rows.odd @ dual[..., None])[..., 0].astype(np.float64)
+        squares = np.bincount(usual, squares, len(self._norms)) + self._odd_squares(odd)
+        self._norms = np.where(self._near, self._norms, np.sqrt(squares))
+        return not (self._norms > _SURELY_OUT * self._levels)[~self._near].any()
+
     def _linearize(self, factor: _Factor) -> None:
         """Each near group's whitened Z_g C_g, of shape (groups, k, rows), and their Hessian."""
-        self._near: Booleans = (self._scales > 0) | (self._norms > _NEARLY_FREE * self._levels)
-        self._near[(self._norms / self._levels).argmax()] = True
-        near, corr = np.flatnonzero(self._near), self._corr.astype(np.float32)
-        odd = (self._moves[..., near] * corr[self._odd][..., None]).astype(np.float32)
-        pushes = (odd.swapaxes(1, 2) @ factor.odd).swapaxes(0, 1).copy()
-        for push, group in zip(pushes, near, strict=True):
-            if len(own := np.flatnonzero(self._shape.usual == group)):
-                push += corr[:, own[0] : own[-1] + 1] @ factor.whitened[own[0] : own[-1] + 1]
+        odd = (self._odd_members[..., self._near] * self._odd_corr[..., None]).astype(np.float32)
+        pushes, place = (odd.swapaxes(1, 2) @ factor.odd).swapaxes(0, 1).copy(), self._near.cumsum()
+        for group, span in self._groups:
+            pushes[place[group] - 1] += (
+                self._corr[:, span].astype(np.float32) @ factor.whitened[span]
+            )
         by_equation = pushes.swapaxes(0, 1)
         products = by_equation @ factor.projected(by_equation).swapaxes(1, 2)
         self._pushes, self._hessian = pushes, products.sum(axis=0, dtype=np.float64)
 
-    def _step(self, factor: _Factor, design: Singles, takes_residual: bool) -> None:
+    def _step(self, factor: _Factor, rows: _Rows, takes_residual: bool) -> None:
         """Move the scales so that the norms meet their levels, and the dual point with them."""
         near, (k, n), root = self._near, self._dual.shape, factor.root
         pushes = self._pushes.reshape(-1, k * len(root))
@@ -210,38 +255,47 @@ class _Chord:
         self._scales[near] += step
         self._dual += move
         self._residual -= move
-        self._corr += move @ design
-        self._norms = np.sqrt(self._squares(self._corr))
+        for span in self._spans:
+            self._corr[:, span] += move @ rows.design[:, span]
+        self._odd_corr += (rows.odd @ move[..., None])[..., 0]
+        self._measure()
+
+    def _measure(self) -> None:
+        """Bring the near groups' norms up to date."""
+        self._corr[self._odd_cells] = 0
+        squares = self._odd_squares(self._odd_corr)
+        for group, span in self._groups:
+            squares[group] += np.einsum("kd,kd->", self._corr[:, span], self._corr[:, span])
+        self._norms = np.where(self._near, np.sqrt(squares), self._norms)
+
+    def _odd_squares(self, values: Floats) -> Floats:
+        """Each group's sum of them among (k, q) exceptions."""
+        squares: Floats = (values**2).ravel() @ self._odd_members.reshape(-1, len(self._norms))
+        return squares
 
     def _settle(self, rows: _Rows) -> None:
         """Bring the coefficients and the residual up to date."""
-        before, self._coef = self._coef, self._coefficients()
-        change = np.subtract(self._coef, before, out=before).astype(np.float32)
-        odd = change[self._odd] * (self._shape.odd_group > 0)
-        change[self._odd] -= odd
-        self._residual -= (odd[:, None] @ rows.odd)[:, 0]
-        if len(busy := np.flatnonzero(change.any(axis=0))):
-            span = slice(busy[0], busy[-1] + 1)
-            self._residual -= change[:, span] @ rows.design[:, span].T
+        shape, before = self._shape, self._odd_coef
+        self._odd_coef = self._odd_corr * self._scales[shape.odd_group]
+        self._residual -= ((self._odd_coef - before).astype(np.float32)[:, None] @ rows.odd)[:, 0]
+        for span in self._spans:
+            coef = self._corr[:, span] * self._scales[shape.usual[span]]
+            change = (coef - self._coef[:, span]).astype(np.float32)
+            self._residual -= change @ rows.design[:, span].T
+            self._coef[:, span] = coef
 
     def _gap(self, residual: float) -> float:
         """For a residual of that norm, with the dual point shrunk until it is feasible."""
         norms, levels = self._norms, self._levels
-        excess = max(float((norms / levels).max()), 1.0)
+        excess = max(float((norms / levels)[self._near].max()), 1.0)
         slack = float((self._scales * norms) @ (levels - norms / excess))
         return slack + 0.5 * (residual + float(np.linalg.norm(self._dual)) * (1 - 1 / excess)) ** 2
 
-    def _coefficients(self) -> Floats:
-        usual = self._scales[self._shape.usual]
-        coef, odd = self._corr * usual, self._shape.odd_group
-        own = np.where(odd > 0, self._scales[odd], usual[self._shape.odd_position])
-        coef[self._odd] = self._corr[self._odd] * own
-        return coef
 
-    def _squares(self, values: Floats) -> Floats:
-        """Each group's sum of them."""
-        squares = np.einsum("kd,kd->d", values, values) @ self._members
-        return np.maximum(squares + np.tensordot(values[self._odd] ** 2, self._moves), 0)
+def _runs(labels: Integers) -> list[slice]:
+    """The stretches of equal labels, but for zeros."""
+    edges = np.flatnonzero(np.diff(labels, prepend=0, append=0)).tolist()
+    return [slice(start, stop) for start, stop in pairwise(edges) if labels[start]]
 
 
 def _bounded_solution(hessian: Floats, right: Floats, lower: Floats) -> Floats:
