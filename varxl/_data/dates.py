@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -90,9 +91,12 @@ def month_number(name: str) -> int | None:
 
 
 def frequency_of(text: str) -> str | None:
-    """ "Y", "Q" or "M" for a period, "D" for a day or a moment, and None for anything else."""
-    if len(text) > _LONGEST:
-        return None
+    """The code Y, Q or M for a period, D for a day or a moment, and None for anything else."""
+    return None if len(text) > _LONGEST else _frequency_of(text)
+
+
+@lru_cache(4096)  # each shape of file asks again about the same first rows
+def _frequency_of(text: str) -> str | None:
     return next((code or "D" for pattern, code in _FORMS if _match(pattern, text)), None)
 
 

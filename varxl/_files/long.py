@@ -118,9 +118,10 @@ def _check_repeats(
     hints: Hints,
 ) -> None:
     """A row may be there twice, but a series has one value on each date."""
-    cells = codes_of(series, dates.codes)
-    if not (count := len(cells) - cells.max() - 1):
+    if np.diff(np.sort(series * len(dates.texts) + dates.codes, kind="stable")).all():
         return
+    cells = codes_of(series, dates.codes)
+    count = len(cells) - cells.max() - 1
     whole = codes_of(cells, *values)
     if whole.max() == cells.max():
         hints.notes.append(f"left out {count} rows that repeat others exactly")

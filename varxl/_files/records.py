@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from varxl._common import Floats, Integers
 from varxl._files.cells import PADDING, Row, check_cells
@@ -84,8 +85,8 @@ class ParsedRecords(Records):
             return Column(
                 codes, ["" if value != value else str(value) for value in values.tolist()]
             )
-        codes, distinct = pd.factorize(self._frame[position].to_numpy())
-        texts = distinct.tolist()
+        codes, distinct = self._frame[position].factorize()
+        texts = list(map(str, distinct))
         if codes.min() < 0 or any(text != text.strip(PADDING) or "\n" in text for text in texts):
             raise ValueError("the cells are not plain")
         return Column(codes, texts)
@@ -104,6 +105,15 @@ def parse_records(text: str, delimiter: str, head: Records) -> ParsedRecords:
         and "." in "".join(cells)
         and not any(map(form_of, cells))
     ]
+    # pandas is quickest where it infers text. That is safe unless the cells could be numbers.
+    kinds: dict[Any, Any] = dict.fromkeys(decimals, np.float64) | {
+        i: object
+        for i in set(range(len(names))) - set(decimals)
+        if any(
+            (is_plain([cell]) and not form_of(cell)) or cell.isdigit()
+            for cell in head.sample.column(i)
+        )
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         frame = pd.read_csv(
@@ -111,14 +121,15 @@ def parse_records(text: str, delimiter: str, head: Records) -> ParsedRecords:
             sep=delimiter,
             header=None,
             skiprows=1,
-            dtype={i: np.float64 if i in decimals else object for i in range(len(names))},
+            dtype=kinds,
             na_values=dict.fromkeys(decimals, ("", "NA", "nan", "NaN")),  # type: ignore[arg-type]
             keep_default_na=False,
-            skipinitialspace=True,
-            low_memory=False,
+            skipinitialspace=f"{delimiter} " in text,
         )
     if frame.shape[1] != len(names):
         raise ValueError("the rows are not as long as the header")
+    if any(infer_dtype(frame[i]) != "string" for i in range(len(names)) if i not in kinds):
+        raise ValueError("the labels are not all text")
     records = ParsedRecords(names, frame)
     for position in set(range(len(names))) - set(decimals):
         records.column(position)
