@@ -102,3 +102,10 @@ def test_old_gaps_are_filled_only_when_asked(monkeypatch):
     np.testing.assert_allclose(lazy.forecast_interval(3).upper, whole.quantiles(3, 0.95), atol=0.06)
     assert "filled" not in vars(fitted_table(lazy).blocks[0])
     pd.testing.assert_frame_equal(lazy.filled, whole.filled)
+
+
+def test_a_table_too_wide_for_memory_is_refused_before_any_fit(monkeypatch):
+    monkeypatch.setattr("varxl._memory.memory_limit", lambda: 10**9)
+    table = np.random.default_rng(0).normal(size=(12, 40_000))
+    with pytest.raises(ValueError, match=r"about 2\.0 GB .* in several batches"):
+        Forecaster().fit(table)

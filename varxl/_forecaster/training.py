@@ -42,6 +42,7 @@ from varxl._forecaster.time_scales import TimeScales, find_time_scales
 from varxl._memory import check_memory
 
 _STAGES_SHOWN = 3  # steps of the progress bar for each block
+_CELL_BYTES, _SERIES_BYTES = 100, 50_000  # of a fit and its forecast, as measured on 9,000 series
 _ITERATED_ROWS = 2.5  # times those that are validated; a few lags need no longer a past
 
 
@@ -55,6 +56,11 @@ def fit_table(settings: Settings, table: UnbalancedPanel, log: FitLog) -> Fitted
     finest = next(block.data.calendar for block in blocks if block.targets)
     if not settings.periods:  # seasons that are counted in rows need all of them
         blocks = recent_rows(blocks)
+    kept = sum(
+        each.data.values.shape[1] * (_CELL_BYTES * len(each.data) + _SERIES_BYTES)
+        for each in blocks
+    )
+    check_memory(kept, "Forecast the series in several batches.")
     grouped = [in_groups(block, settings) for block in blocks]
     log.notes += [note for _, notes in grouped for note in notes]
     targets = tuple(group.targets for groups, _ in grouped for group in groups)
