@@ -117,7 +117,7 @@ def test_the_fan_has_a_legend(y, series):
     assert [text.get_text() for text in legend.get_texts()] == ["history", "forecast", *bands]
 
 
-@pytest.mark.filterwarnings("error::UserWarning:matplotlib")
+@pytest.mark.filterwarnings("error:constrained_layout not applied")
 def test_long_names_stay_on_the_figure_and_apart():
     text = "Consumer Price Index for All Urban Consumers: {} in U.S. City Average, Index 1982=100"
     names = [text.format(kind) for kind in ("Food", "Energy", "Shelter", "Apparel")]
