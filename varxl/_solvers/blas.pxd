@@ -1,6 +1,6 @@
 """SciPy's BLAS for row-major arrays. No other module calls it directly."""
 
-from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, sgemm, ssyrk, strmm
+from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, dtrmm, sgemm, ssyrk, strmm
 from scipy.linalg.cython_lapack cimport dgesv
 
 from varxl._solvers.narrow cimport narrow_pays, narrow_product
@@ -42,10 +42,16 @@ cdef inline void lower_square(
         ssyrk(b"U", &op, &n, &inner, &one, a, &lda, &zero, c, &ldc)
 
 
-cdef inline void times_lower_transposed(int m, int n, float* b, float* lower) noexcept nogil:
-    # b = b @ lower.T, with b of shape (m, n)
-    cdef float one = 1
-    strmm(b"L", b"U", b"T", b"N", &n, &m, &one, lower, &n, b, &n)
+cdef inline void times_lower(
+    bint transpose, int m, int n, real* b, real* lower, int ld
+) noexcept nogil:
+    # b = b @ op(lower), with b of shape (m, n); the rows of both are `ld` apart
+    cdef real one = 1
+    cdef char op = b"T" if transpose else b"N"
+    if real is double:
+        dtrmm(b"L", b"U", &op, b"N", &n, &m, &one, lower, &ld, b, &ld)
+    else:
+        strmm(b"L", b"U", &op, b"N", &n, &m, &one, lower, &ld, b, &ld)
 
 
 cdef inline void solve_transposed(int n, double* a, double* b, int* pivots) noexcept nogil:

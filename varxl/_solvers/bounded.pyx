@@ -1,10 +1,11 @@
-"""A Newton step that respects lower bounds."""
+"""Newton steps that respect lower bounds."""
 
 import numpy as np
 
 from libc.math cimport fabs
 
-from varxl._solvers.runtime cimport hot, poll
+from varxl._solvers.cholesky cimport Factor, append, solve_lower, solve_upper
+from varxl._solvers.runtime cimport dot, hot, poll
 
 cdef double DAMPING = 1e-5  # collinear groups make the Hessian singular
 cdef Py_ssize_t MOST_SWEEPS = 60
@@ -55,4 +56,53 @@ def bounded_step(
             first = max(first, largest)
             if largest <= accuracy * first:
                 break
+    return result
+
+
+def exact_bounded_step(
+    const double[:, ::1] hessian, const double[::1] right, const double[::1] lower
+):
+    """The same by an active-set method, for a few groups that may be nearly collinear."""
+    cdef Py_ssize_t n = right.shape[0], i, a, best, _turn
+    if not hessian.shape[0] == hessian.shape[1] == lower.shape[0] == n:
+        raise ValueError("the Hessian, the right side and the bounds do not conform")
+    result = np.zeros(n)
+    cdef double[::1] x = result
+    cdef double[:, ::1] memory = np.empty((n + 4, n + 1))
+    cdef Py_ssize_t[::1] free = np.empty(n, np.intp)
+    cdef unsigned char[::1] is_free = np.empty(n, np.uint8)
+    cdef Factor factor = Factor(&memory[3, 0], &memory[0, 0], n + 1, 0)
+    cdef double* step = &memory[1, 0]
+    cdef double* column = &memory[2, 0]
+    cdef double length, slope, steepest, floor
+    for i in range(n):
+        is_free[i] = lower[i] < 0 or right[i] > 0
+    for _turn in range(3 * n):
+        factor.size = 0
+        for i in range(n):
+            if is_free[i]:
+                floor = 0.1 * DAMPING * fabs(hessian[i, i]) + 1e-300
+                for a in range(factor.size):
+                    column[a] = hessian[i, free[a]]
+                free[factor.size], step[factor.size] = i, right[i] - dot(n, &hessian[i, 0], &x[0])
+                append(&factor, column, hessian[i, i] + floor, floor)
+        solve_lower(&factor, step)
+        solve_upper(&factor, step)
+        best, length = -1, 1
+        for a in range(factor.size):
+            if x[free[a]] + length * step[a] < lower[free[a]]:
+                best, length = free[a], (lower[free[a]] - x[free[a]]) / step[a]
+        for a in range(factor.size):
+            x[free[a]] = max(x[free[a]] + length * step[a], lower[free[a]])
+        if best >= 0:
+            x[best], is_free[best] = lower[best], False
+            continue
+        steepest = 0
+        for i in range(n):
+            slope = 0 if is_free[i] else right[i] - dot(n, &hessian[i, 0], &x[0])
+            if slope > steepest:
+                best, steepest = i, slope
+        if best < 0:
+            break
+        is_free[best] = True
     return result

@@ -8,18 +8,15 @@ as much smaller again.
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from varxl._common import Booleans, Floats, Integers
+from varxl._solvers.bordered import Factor, GroupKernels, each_times, times_each
+from varxl._solvers.bounded import exact_bounded_step
 from varxl._solvers.problem import Problem, Report, Workspace
 from varxl._solvers.shape import Shape
 from varxl._solvers.tree import GroupTree
-from varxl._solvers.whiten import whitener
-
-Singles = NDArray[np.float32]
 
 _FEWEST_ENTRIES = 30_000  # with fewer, the calls into NumPy cost more than factorising afresh
 _MOST_ENTRIES, _MOST_ROWS, _MOST_GROUPS = 500_000, 1000, 64  # each candidate holds its own state
@@ -30,7 +27,6 @@ _SURELY_OUT = 0.995  # of its level, which leaves far more than float32's roundi
 _STEPS_PER_HESSIAN, _MOST_STEPS = 3, 12
 _LEAST_TOL = 1e-7  # below it, float32 steps are too rough
 _WIDEST_UNITS = 1e8  # of a sum of squares, or its inverse; the Hessian has their products
-_DAMPING = 1e-6  # collinear groups make the Hessian singular
 
 
 def suits_chord(tree: GroupTree, shape: Shape) -> bool:
@@ -65,254 +61,213 @@ class ChordFollower:
             self._chord, self._credit = None, self._credit - 1
         report = other(problem, lam, out, tol, max_iter)
         is_wide = work.lineage is not None and n <= min(d, _MOST_ROWS)
-        if is_wide and self._credit and report.iterations and tol >= _LEAST_TOL:
+        if not (is_wide and self._credit and report.iterations and tol >= _LEAST_TOL):
+            return report
+        if 1 / _WIDEST_UNITS < work.diagonal.max() < _WIDEST_UNITS:
             self._chord = _Chord(work, self._tree, self._shape, lam, out)
         return report
-
-
-class _Rows:
-    """A problem's design in float32, and each equation's (k, q, n) exceptions among it."""
-
-    def __init__(self, work: Workspace, shape: Shape) -> None:
-        self.design = work.problem.design.astype(np.float32)
-        self.odd = self.design.T[shape.odd_position]
-
-
-class _Factor:
-    """K⁻¹ for fixed scales: a root of the shared part, and Woodbury's (k, q, q) cores."""
-
-    def __init__(self, design: Floats, rows: _Rows, shape: Shape, scales: Floats) -> None:
-        n, self._shape, self._scales = len(design), shape, scales[shape.usual]
-        active = np.flatnonzero(self._scales)
-        scaled = design.take(active, axis=1) * np.sqrt(self._scales[active])
-        self.root = np.zeros((n + _SPARE_ROWS,) * 2, np.float32)
-        self.root[:n, :n] = whitener(scaled @ scaled.T) if len(active) else np.eye(n)
-        self.whitened = np.zeros((design.shape[1], len(self.root)), np.float32)
-        self.whitened[:, :n] = rows.design.T @ self.root[:n, :n].T if len(active) else design.T
-        self.odd = self.whitened[shape.odd_position]
-        excess = (scales[shape.odd_group] - self._scales[shape.odd_position]) * (
-            shape.odd_group > 0
-        )
-        excess, one = excess[..., None], np.eye(excess.shape[1])
-        inner = one + excess * (self.odd @ self.odd.swapaxes(1, 2))
-        self._cores = np.linalg.solve(inner, excess * one).astype(np.float32)
-
-    def border(self, design: Singles) -> Singles:
-        """Take in the last of these rows, and return it whitened."""
-        n, row, root = len(design) - 1, design[-1], self.root
-        kernel = design @ (self._scales * row).astype(np.float32)
-        overlap = root[:n, :n] @ kernel[:n]
-        root[n, :n], root[n, n] = -overlap @ root[:n, :n], 1
-        root[n] /= np.sqrt(1 + max(kernel[n] - overlap @ overlap, 0))
-        self.whitened[:, n] = whitened = root[n, : n + 1] @ design
-        self.odd[..., n] = odd = whitened[self._shape.odd_position]
-        pull = self._cores @ odd[..., None]
-        self._cores -= pull * pull.swapaxes(1, 2) / (1 + odd[:, None] @ pull)
-        return whitened
-
-    def projected(self, values: Singles) -> Singles:
-        """Each equation's own part of K⁻¹, on (k, any, rows) whitened values."""
-        own: Any = values @ self.odd.swapaxes(1, 2) @ self._cores @ self.odd
-        return values - own
 
 
 class _Chord:
     """One candidate's state. The coefficients are each group's scale times its correlations.
 
-    Only groups that are active or nearly so are followed; the others are checked once a solve.
-    `_corr` and `_coef` are zero at the exceptions, which have (k, q) arrays of their own.
+    `_corr` and `_coef` hold only the groups that are active or nearly so; the others are checked
+    once a solve. They are zero at the exceptions, which have (k, q) arrays of their own.
     """
 
     def __init__(
         self, work: Workspace, tree: GroupTree, shape: Shape, lam: float, coef: Floats
     ) -> None:
         """Start from the (k, d) solution of that problem."""
-        self._shape, self._lineage = shape, work.lineage
+        self._shape, self._lineage, self._kernels = shape, work.lineage, GroupKernels(shape)
         self._levels = lam * np.r_[1, tree.weight[1:]]  # node 0 has no entries
         self._are_odd = np.nonzero(shape.odd_group)
         self._odd_cells = self._are_odd[0], shape.odd_position[self._are_odd]
-        self._odd_members = (shape.odd_group[..., None] == np.arange(tree.n_nodes)) * 1.0
-        self._odd_members[..., 0] = 0
+        self._odd_usual = shape.usual[shape.odd_position] * (shape.odd_group > 0)
         self._scales = tree.group_norms(coef.T.copy()) / self._levels
-        self._dual = work.problem.response.T - coef @ work.problem.design.T
+        self._dual = (work.problem.response.T - coef @ work.problem.design.T).astype(np.float32)
         self._norms = np.zeros(tree.n_nodes)
-        self._factor: _Factor | None = None
+        self._factor: Factor | None = None
 
     def solve(self, work: Workspace, out: Floats, tol: float, max_iter: int) -> Report | None:
         """For a problem with some more rows; None if that fails, which spoils the state."""
-        known, n = self._dual.shape[1], len(work.problem.design)
+        n, factor = len(work.problem.design), self._factor
+        known = self._dual.shape[1] if factor is None else factor.n
         if work.lineage is not self._lineage or not known <= n <= known + _SPARE_ROWS:
             return None
-        if not 1 / _WIDEST_UNITS < work.diagonal.max() < _WIDEST_UNITS:
-            return None
-        if _Rows not in work.factorisations:
-            work.factorisations[_Rows] = _Rows(work, self._shape)
-        rows: _Rows = work.factorisations[_Rows]
-        factor = self._extended(work, rows)
+        self._kernels = work.factorisations.setdefault(id(self._shape), self._kernels)
+        self._kernels.extend(work.problem.design)
+        if factor is None or n > len(factor.whitened):
+            factor = self._factorise(work)
+        self._border(work, factor)
         is_whole, target = True, 0.45 * tol * work.total
         for step in range(min(max_iter, _MOST_STEPS)):
             if step and not step % _STEPS_PER_HESSIAN:
                 self._linearize(factor)
-            self._step(factor, rows, is_whole)
+            self._step(factor, is_whole)
             # The residual costs as much as a step, so it waits until the norms are right.
             if not (is_whole := self._gap(0.0) <= 0.8 * target):
                 continue
-            self._settle(rows)
+            self._settle(factor)
             if (gap := self._gap(float(np.linalg.norm(self._residual)))) > target:
                 continue
-            if self._others_stay_out(rows):
-                out[:] = self._coef
+            if self._others_stay_out():
+                out[:] = 0
+                for span, place in self._spans:
+                    out[:, span] = self._coef[:, place]
                 out[self._odd_cells] = self._odd_coef[self._are_odd]
                 return Report(max(gap, 0) / (0.5 * work.total), step + 1)
-            self._choose_groups(work, rows)
-            self._linearize(factor)
+            factor = self._factorise(work)
         return None
 
-    def _extended(self, work: Workspace, rows: _Rows) -> _Factor:
-        """Take in the new rows, at which the dual point starts from zero."""
-        design, known, factor = work.problem.design, self._dual.shape[1], self._factor
-        self._dual = np.hstack([self._dual, np.zeros((len(self._dual), len(design) - known))])
-        if factor is None or len(design) > len(factor.root):
-            if factor is None:
-                self._near: Booleans = np.zeros(len(self._norms), dtype=bool)
-                self._others_stay_out(rows)
-            self._choose_groups(work, rows)
-            factor = self._factor = _Factor(design, rows, self._shape, self._scales)
-            self._linearize(factor)
-            return factor
-        self._residual: Floats = np.hstack([self._residual, self._errors(work, known)])
-        for row in range(known, len(design)):
-            whitened = factor.border(rows.design[: row + 1])
-            pushes = ((self._odd_corr * factor.odd[..., row])[:, None] @ self._odd_members)[:, 0]
-            for group, span in self._groups:
-                pushes[:, group] += self._corr[:, span] @ whitened[span]
-            self._pushes[..., row] = pushes.T[self._near]
-        return factor
-
-    def _choose_groups(self, work: Workspace, rows: _Rows) -> None:
-        """Follow those that are near their levels, from correlations that are taken afresh."""
-        design, shape = work.problem.design, self._shape
-        self._near = (self._scales > 0) | (self._norms > _NEARLY_FREE * self._levels)
-        self._near[(self._norms / self._levels).argmax()] = True
-        followed = self._near[shape.usual]
-        self._spans = _runs(followed * 1)
-        self._groups = [(shape.usual[span.start], span) for span in _runs(followed * shape.usual)]
-        self._corr, self._coef = np.zeros((2, len(self._dual), len(followed)))
-        for span in self._spans:
-            self._corr[:, span] = self._dual @ design[:, span]
-        self._odd_corr = (design.T[shape.odd_position] @ self._dual[..., None])[..., 0]
+    def _factorise(self, work: Workspace) -> Factor:
+        """Choose the groups to follow, and take their correlations afresh, in float64."""
+        design, shape, (k, known) = work.problem.design, self._shape, self._dual.shape
+        n, room = len(design), len(design) + _SPARE_ROWS
+        self._dual = np.pad(self._dual, ((0, 0), (0, room - known)))
+        dual = self._dual[:, :n].astype(np.float64)
+        self._odd_corr = each_times(np.take(design.T, shape.odd_position, axis=0), dual)
+        norms = self._bound_norms()
+        self._near = (self._scales > 0) | (norms > _NEARLY_FREE * self._levels)
+        self._near[shape.odd_group], self._near[0] = True, False
+        columns = np.flatnonzero(followed := self._near[shape.usual])
+        places, self._usual = np.r_[0, followed.cumsum()], shape.usual[columns]
+        self._spans = [(run, slice(places[run.start], places[run.stop])) for run in _runs(followed)]
+        is_there = followed[self._odd_cells[1]]
+        self._odd_places = self._odd_cells[0][is_there], places[self._odd_cells[1][is_there]]
+        self._corr = dual @ design[:, columns]
         self._measure()
-        self._coef = self._corr * self._scales[shape.usual]
+        self._size = float(np.linalg.norm(dual))
+        self._coef = self._corr * self._scales[self._usual]
         self._odd_coef = self._odd_corr * self._scales[shape.odd_group]
-        self._residual = self._errors(work, 0) - self._dual
+        self._residual, self._move = np.zeros((2, k, room), np.float32)
+        self._residual[:, :n] = self._errors(work, slice(n)) - dual
+        self._factor = Factor(design, shape, self._scales, columns, room)
+        self._linearize(self._factor)
+        return self._factor
 
-    def _errors(self, work: Workspace, first: int) -> Floats:
-        """(k, rows): Y − Z·coef, from that row on."""
-        design = work.problem.design[first:]
-        fitted = (self._odd_coef[:, None] @ design.T[self._shape.odd_position])[:, 0]
-        fitted += sum(self._coef[:, span] @ design[:, span].T for span in self._spans)
-        errors: Floats = work.problem.response[first:].T - fitted
-        return errors
+    def _border(self, work: Workspace, factor: Factor) -> None:
+        """Take in the new rows, at which the dual point starts from zero."""
+        rows = slice(factor.n, len(work.problem.design))
+        self._residual[:, rows] = self._errors(work, rows)
+        for row in range(rows.start, rows.stop):
+            factor.border(self._kernels.design)
+            for push, overlap, span in zip(self._pushes, self._overlaps, self._runs, strict=True):
+                push[:, row] = self._corr[:, span] @ factor.whitened[row, span]
+                overlap += push[:, row, None] * factor.odd[..., row]
 
-    def _others_stay_out(self, rows: _Rows) -> bool:
-        """Measure the groups that are not followed. Float32 does, since they get a margin."""
-        usual, dual = self._shape.usual, self._dual.astype(np.float32)
-        corr, squares = np.empty((len(dual), len(usual)), np.float32), np.zeros(len(usual))
-        for span in (spans := _runs(1 - self._near[usual])):
-            np.matmul(dual, rows.design[:, span], out=corr[:, span])
-        corr[self._odd_cells] = 0
-        for span in spans:
-            squares[span] = np.einsum("kd,kd->d", corr[:, span], corr[:, span])
-        odd = (rows.odd @ dual[..., None])[..., 0].astype(np.float64)
-        squares = np.bincount(usual, squares, len(self._norms)) + self._odd_squares(odd)
-        self._norms = np.where(self._near, self._norms, np.sqrt(squares))
-        return not (self._norms > _SURELY_OUT * self._levels)[~self._near].any()
+    def _errors(self, work: Workspace, rows: slice) -> Floats:
+        """Y − Z·coef, of shape (k, rows)."""
+        design = work.problem.design[rows]
+        fitted = times_each(self._odd_coef, design.T[self._shape.odd_position])
+        fitted += sum(self._coef[:, place] @ design[:, span].T for span, place in self._spans)
+        return work.problem.response[rows].T - fitted
 
-    def _linearize(self, factor: _Factor) -> None:
-        """Each near group's whitened Z_g C_g, of shape (groups, k, rows), and their Hessian."""
-        odd = (self._odd_members[..., self._near] * self._odd_corr[..., None]).astype(np.float32)
-        pushes, place = (odd.swapaxes(1, 2) @ factor.odd).swapaxes(0, 1).copy(), self._near.cumsum()
-        for group, span in self._groups:
-            pushes[place[group] - 1] += (
-                self._corr[:, span].astype(np.float32) @ factor.whitened[span]
-            )
-        by_equation = pushes.swapaxes(0, 1)
-        products = by_equation @ factor.projected(by_equation).swapaxes(1, 2)
-        self._pushes, self._hessian = pushes, products.sum(axis=0, dtype=np.float64)
+    def _bound_norms(self) -> Floats:
+        """The norms of the groups of whole predictors, from above."""
+        squares = -self._by_group(self._odd_usual, self._odd_corr**2)
+        squares[self._kernels.groups] += self._kernels.squares(self._dual)
+        return np.sqrt(squares.clip(0))
 
-    def _step(self, factor: _Factor, rows: _Rows, takes_residual: bool) -> None:
-        """Move the scales so that the norms meet their levels, and the dual point with them."""
-        near, (k, n), root = self._near, self._dual.shape, factor.root
-        pushes = self._pushes.reshape(-1, k * len(root))
-        norms, pull = self._norms[near], np.zeros((k, 1, len(root)), np.float32)
-        right = norms * (norms - self._levels[near])
+    def _others_stay_out(self) -> bool:
+        """Whether the groups that are not followed are below their levels."""
+        is_far = ~self._near[1:]
+        return (
+            not is_far.any()
+            or (self._bound_norms() <= _SURELY_OUT * self._levels)[1:][is_far].all()
+        )
+
+    def _linearize(self, factor: Factor) -> None:
+        """The followed groups' whitened Z_g C_g, their products with the exceptions, the Hessian."""
+        self._runs = _runs(self._usual)
+        self._groups = self._usual[[span.start for span in self._runs]]
+        pushes = self._pushes = np.empty((len(self._runs), *self._dual.shape), np.float32)
+        for push, span in zip(pushes, self._runs, strict=True):
+            np.matmul(self._corr[:, span].astype(np.float32), factor.whitened[:, span].T, push)
+        # For each equation, a column for each group: its products with the exceptions, and its
+        # own multiples of them.
+        overlaps = np.zeros((*self._odd_corr.shape, len(self._norms)))
+        overlaps[..., self._groups] = factor.odd @ pushes.transpose(1, 2, 0)
+        self._overlaps = overlaps[..., self._groups].transpose(2, 0, 1).copy()
+        own = (self._shape.odd_group[..., None] == np.arange(len(self._norms))) * self._odd_corr[
+            ..., None
+        ]
+        weights = factor.cores @ (own - factor.excess[..., None] * overlaps)
+        hessian = np.tensordot(own, overlaps + factor.inner @ weights, ([0, 1], [0, 1]))
+        hessian += np.tensordot(overlaps, weights, ([0, 1], [0, 1]))
+        flat = pushes.reshape(len(pushes), self._dual.size)
+        hessian[np.ix_(self._groups, self._groups)] += flat @ flat.T
+        self._hessian = hessian[np.ix_(self._near, self._near)]
+
+    def _step(self, factor: Factor, takes_residual: bool) -> None:
+        """Move the scales so that the norms meet their levels, and the dual point with them.
+
+        `pull` is the whitened change in the response that the dual point has to answer.
+        """
+        near, groups, n, odd_group = self._near, self._groups, factor.n, self._shape.odd_group
+        pushes = self._pushes.reshape(len(groups), self._dual.size)
+        overlaps = self._overlaps.reshape(len(groups), odd_group.size)
+        right, step = self._norms * (self._norms - self._levels), np.zeros_like(self._norms)
         if takes_residual:
-            pull[:, 0, :n] = self._residual.astype(np.float32) @ root[:n, :n].T
-            right += pushes @ factor.projected(pull).ravel()
-        step = _bounded_solution(self._hessian, right, -self._scales[near])
-        pull -= (step.astype(np.float32) @ pushes).reshape(pull.shape)
-        move = factor.projected(pull)[:, 0, :n] @ root[:n, :n]
-        self._scales[near] += step
-        self._dual += move
-        self._residual -= move
-        for span in self._spans:
-            self._corr[:, span] += move @ rows.design[:, span]
-        self._odd_corr += (rows.odd @ move[..., None])[..., 0]
+            factor.whiten(pull := self._residual.copy())
+            overlap = each_times(factor.odd, pull).astype(np.float64)
+            seen = times_each(overlap, factor.cores)
+            right += self._by_group(odd_group, seen * self._odd_corr)
+            right[groups] += pushes @ pull.ravel() - overlaps @ (factor.excess * seen).ravel()
+        else:
+            pull, overlap = np.zeros_like(self._dual), np.zeros_like(self._odd_corr)
+        step[near] = exact_bounded_step(self._hessian, right[near], -self._scales[near])
+        self._scales += step
+        if len(groups):
+            pull -= np.dot(step[groups].astype(np.float32), pushes).reshape(pull.shape)
+            overlap -= np.dot(step[groups], overlaps).reshape(overlap.shape)
+        weights = -each_times(
+            factor.cores, step[odd_group] * self._odd_corr + factor.excess * overlap
+        )
+        pull += times_each(weights.astype(np.float32), factor.odd)
+        self._move += pull
+        self._corr += pull[:, :n] @ factor.whitened[:n]
+        self._odd_corr += overlap + each_times(factor.inner, weights)
         self._measure()
 
     def _measure(self) -> None:
-        """Bring the near groups' norms up to date."""
-        self._corr[self._odd_cells] = 0
-        squares = self._odd_squares(self._odd_corr)
-        for group, span in self._groups:
-            squares[group] += np.einsum("kd,kd->", self._corr[:, span], self._corr[:, span])
-        self._norms = np.where(self._near, np.sqrt(squares), self._norms)
+        """Bring the followed groups' norms up to date."""
+        self._corr[self._odd_places] = 0
+        squares = self._by_group(self._shape.odd_group, self._odd_corr**2)
+        squares += self._by_group(self._usual, np.einsum("kd,kd->d", self._corr, self._corr))
+        self._norms = np.sqrt(squares) * self._near
 
-    def _odd_squares(self, values: Floats) -> Floats:
-        """Each group's sum of them among (k, q) exceptions."""
-        squares: Floats = (values**2).ravel() @ self._odd_members.reshape(-1, len(self._norms))
-        return squares
+    def _by_group(self, groups: Integers, values: Floats) -> Floats:
+        """Each group's sum of these values."""
+        return np.bincount(groups.ravel(), values.ravel(), len(self._levels)).astype(np.float64)
 
-    def _settle(self, rows: _Rows) -> None:
-        """Bring the coefficients and the residual up to date."""
-        shape, before = self._shape, self._odd_coef
-        self._odd_coef = self._odd_corr * self._scales[shape.odd_group]
-        self._residual -= ((self._odd_coef - before).astype(np.float32)[:, None] @ rows.odd)[:, 0]
-        for span in self._spans:
-            coef = self._corr[:, span] * self._scales[shape.usual[span]]
-            change = (coef - self._coef[:, span]).astype(np.float32)
-            self._residual -= change @ rows.design[:, span].T
-            self._coef[:, span] = coef
+    def _settle(self, factor: Factor) -> None:
+        """Bring the dual point, the coefficients and the residual up to date."""
+        n, move, kernels = factor.n, self._move, self._kernels
+        factor.unwhiten(move)
+        self._dual += move
+        self._residual -= move
+        move[:], self._size = 0, float(np.linalg.norm(self._dual))
+        before, self._odd_coef = (
+            self._odd_coef,
+            self._odd_corr * self._scales[self._shape.odd_group],
+        )
+        change = (self._odd_coef - before).astype(np.float32)
+        self._residual[:, :n] -= times_each(change, kernels.odd[..., :n])
+        before, self._coef = self._coef, self._corr * self._scales[self._usual]
+        change = np.subtract(self._coef, before, np.empty(before.shape, np.float32))
+        for span, place in self._spans:
+            self._residual[:, :n] -= change[:, place] @ kernels.design[:n, span].T
 
     def _gap(self, residual: float) -> float:
         """For a residual of that norm, with the dual point shrunk until it is feasible."""
         norms, levels = self._norms, self._levels
-        excess = max(float((norms / levels)[self._near].max()), 1.0)
+        excess = max(float((norms / levels).max()), 1.0)
         slack = float((self._scales * norms) @ (levels - norms / excess))
-        return slack + 0.5 * (residual + float(np.linalg.norm(self._dual)) * (1 - 1 / excess)) ** 2
+        return slack + 0.5 * (residual + self._size * (1 - 1 / excess)) ** 2
 
 
-def _runs(labels: Integers) -> list[slice]:
+def _runs(labels: Integers | Booleans) -> list[slice]:
     """The stretches of equal labels, but for zeros."""
     edges = np.flatnonzero(np.diff(labels, prepend=0, append=0)).tolist()
     return [slice(start, stop) for start, stop in pairwise(edges) if labels[start]]
-
-
-def _bounded_solution(hessian: Floats, right: Floats, lower: Floats) -> Floats:
-    """Minimise ½ xᵀ · hessian · x − right · x over x ≥ lower, by an active-set method."""
-    hessian = hessian + np.diag(_DAMPING * np.diag(hessian) + 1e-300)
-    x, is_free = np.zeros_like(right), (lower < 0) | (right > 0)
-    for _ in range(3 * len(x)):
-        free, step = np.flatnonzero(is_free), np.zeros_like(x)
-        step[free] = np.linalg.solve(hessian[free[:, None], free], (right - hessian @ x)[free])
-        if len(blocked := np.flatnonzero(x + step < lower)):
-            lengths = (lower - x)[blocked] / step[blocked]
-            x += lengths.min() * step
-            first = blocked[lengths.argmin()]
-            x[first], is_free[first] = lower[first], False
-            continue
-        x += step
-        if (slopes := (right - hessian @ x) * ~is_free).max() <= 0:
-            break
-        is_free[slopes.argmax()] = True
-    return np.maximum(x, lower)

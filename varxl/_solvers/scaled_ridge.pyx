@@ -10,9 +10,7 @@ import numpy as np
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from varxl._solvers.blas cimport (
-    gemm, gemm32, lower_square, solve_transposed, times_lower_transposed,
-)
+from varxl._solvers.blas cimport gemm, gemm32, lower_square, solve_transposed, times_lower
 from varxl._solvers.runtime cimport dot, hot, real, real_dot
 
 from varxl._solvers.whiten import whitener
@@ -49,6 +47,14 @@ cdef hot row_products(Py_ssize_t m, Py_ssize_t n, float* a, float* b, real* out)
     cdef Py_ssize_t i
     for i in range(m):
         out[i] = real_dot(n, a + i * n, b + i * n)
+
+
+cdef hot symmetric_products(Py_ssize_t m, Py_ssize_t n, double* a, double* out) noexcept nogil:
+    # out = a @ a.T, for a few rows of length n
+    cdef Py_ssize_t i, j
+    for i in range(m):
+        for j in range(i + 1):
+            out[i * m + j] = out[j * m + i] = dot(n, a + i * n, a + j * n)
 
 
 cdef hot scale_lower(Py_ssize_t n, float* matrix, Py_ssize_t ld, float* factors) noexcept nogil:
@@ -95,7 +101,7 @@ cdef class ScaledRidge:
 
         cdef const double[::1] eta = scales
         cdef Py_ssize_t j, n = self.n, active = 0
-        cdef double[:, ::1] rows = np.empty((max(self.d, self.k * self.q), n))
+        cdef double[:, ::1] rows = np.empty((self.d, n))
         cdef double[:, ::1] square = np.zeros((n, n))
         with nogil:
             for j in range(self.d):
@@ -108,9 +114,9 @@ cdef class ScaledRidge:
             self.odd = np.empty(self.k * self.q * n)
             self.core = np.zeros(self.k * self.q * self.q)
             with nogil:
-                self.take_exceptions(&eta[0], &rows[0, 0])
+                self.take_exceptions(&eta[0])
 
-    cdef void take_exceptions(self, const double* eta, double* spare) noexcept nogil:
+    cdef void take_exceptions(self, const double* eta) noexcept nogil:
         # core = solve(I + excess * (odd @ odd.T), diag(excess)), for each equation
         cdef Py_ssize_t i, a, b, q = self.q, n = self.n
         cdef double inner[MOST_EXCEPTIONS * MOST_EXCEPTIONS]
@@ -119,15 +125,16 @@ cdef class ScaledRidge:
         cdef double* odd = &self.odd[0]
         for i in range(self.k):
             for a in range(q):
-                convert(n, &self.design[self.odd_position[i, a], 0], 1, spare + (i * q + a) * n)
-        gemm(False, True, self.k * q, n, n, 1, spare, n, &self.root[0, 0], n, 0, odd, n)
+                convert(n, &self.design[self.odd_position[i, a], 0], 1, odd + (i * q + a) * n)
+        times_lower(True, self.k * q, n, odd, &self.root[0, 0], n)
         for i in range(self.k):
+            symmetric_products(q, n, odd, inner)
             for a in range(q):
                 excess = eta[self.odd_group[i, a]] - eta[self.usual[self.odd_position[i, a]]]
                 excess *= self.odd_group[i, a] > 0
                 self.core[(i * q + a) * q + a] = excess
                 for b in range(q):
-                    inner[b * q + a] = (a == b) + excess * dot(n, odd + a * n, odd + b * n)
+                    inner[b * q + a] = (a == b) + excess * inner[b * q + a]
             solve_transposed(q, inner, &self.core[i * q * q], pivots)
             odd += q * n
 
@@ -141,7 +148,7 @@ cdef class ScaledRidge:
         with nogil:
             convert(n * n, &self.root[0, 0], 1, &root[0])
             convert(self.d * n, &self.design[0, 0], 1, &self.whitened[0])
-            times_lower_transposed(self.d, n, &self.whitened[0], &root[0])
+            times_lower(True, self.d, n, &self.whitened[0], &root[0], n)
             if size:
                 convert(size, &self.odd[0], 1, &self.odd32[0])
         return 0

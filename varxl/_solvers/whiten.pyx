@@ -9,7 +9,7 @@ import numpy as np
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from varxl._solvers.blas cimport gemm
+from varxl._solvers.blas cimport gemm, times_lower
 from varxl._solvers.runtime cimport poll
 
 cdef enum:
@@ -70,3 +70,12 @@ def whitener(double[:, ::1] matrix):
             matrix[i, i] += 1
         invert(n, &matrix[0, 0], &out[0, 0], n, &work)
     return result
+
+
+def times_triangle(float[:, ::1] values, float[:, ::1] lower, int n, bint transpose):
+    """values[:, :n] @= lower[:n, :n], or its transpose, for half the cost of a full product."""
+    if not 0 < n <= values.shape[1] == lower.shape[1] == lower.shape[0]:
+        raise ValueError("the matrices do not conform")
+    if values.shape[0]:
+        with nogil:
+            times_lower(transpose, values.shape[0], n, &values[0, 0], &lower[0, 0], lower.shape[1])
