@@ -1,15 +1,18 @@
 """Newton's method on the scales, float32 iterations, and what is carried between origins."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 import oracle
 import pytest
+from scipy.optimize import lsq_linear
 
 import varxl
 from varxl import VARXL, solvers
 from varxl._penalties.grouping import structure_of
-from varxl._solvers import chord, splitting_method
+from varxl._solvers import bordered, chord, splitting_method
+from varxl._solvers.bounded import exact_bounded_step
 from varxl._solvers.scaled_ridge import ScaledRidge
 from varxl._solvers.scales import _merged
 from varxl._solvers.shape import Shape
@@ -24,6 +27,14 @@ class BySource(varxl.Penalty):
 
     def grouping(self, layout):
         return varxl.Grouping.from_labels(np.where(layout.is_own, -1, layout.source))
+
+
+@dataclass(frozen=True)
+class Either(BySource):
+    """Two groupings in one model, with exceptions and without."""
+
+    def variants(self):
+        return [varxl.get_penalty("lag"), varxl.get_penalty("own_other")]
 
 
 def awkward(kind, rows, k, m, seed=0):
@@ -118,7 +129,9 @@ def test_the_inverse_is_updated_and_not_made_again(monkeypatch):
 
 @pytest.mark.parametrize("name", ["lag", "own_other"])
 @pytest.mark.parametrize("kind", ["walks", "plain", "collinear", "constant", "scales"])
-def test_the_chord_method_bounds_the_distance_to_a_far_tighter_fit(name, kind, monkeypatch):
+@pytest.mark.parametrize("cost", [0, 1e9], ids=["by kernels", "by predictors"])
+def test_the_chord_method_bounds_the_distance_to_a_far_tighter_fit(name, kind, cost, monkeypatch):
+    monkeypatch.setattr(bordered, "_FLOPS_PER_READ", cost)
     monkeypatch.setattr("varxl._solvers.scales._FEWEST_ENTRIES", 0)
     monkeypatch.setattr(chord, "_FEWEST_ENTRIES", 0)
     monkeypatch.setattr(chord, "_SPARE_ROWS", 8)
@@ -142,6 +155,56 @@ def test_the_chord_method_bounds_the_distance_to_a_far_tighter_fit(name, kind, m
             for b in (test.coef[origin - 50], tight)
         )
         assert -1e-10 <= (ours - best) / (targets**2).sum() <= test.gap <= 1e-6
+
+
+def test_the_chord_method_keeps_the_groupings_of_one_model_apart(monkeypatch):
+    y = awkward("walks", 70, 18, 0)[0]
+    model = VARXL(5, penalty=Either(), selection=varxl.Selection(grid_size=4))
+    plain = model.fit(y).validation.loss
+    monkeypatch.setattr("varxl._solvers.scales._FEWEST_ENTRIES", 0)
+    monkeypatch.setattr(chord, "_FEWEST_ENTRIES", 0)
+    followed = model.fit(y).validation.loss
+    assert followed.to_numpy() == pytest.approx(plain, rel=2e-3)
+    assert not followed.equals(plain)
+
+
+def test_the_chord_method_hands_over_at_a_row_beyond_float32(monkeypatch):
+    monkeypatch.setattr("varxl._solvers.scales._FEWEST_ENTRIES", 0)
+    monkeypatch.setattr(chord, "_FEWEST_ENTRIES", 0)
+    y = awkward("plain", 60, 18, 0)[0]
+    y[-2, 3] = 1e25
+    model = VARXL(5, penalty="lag", standardize=False)
+    model = replace(model, lam=0.2 * model.lambda_max(y[:50]), max_iter=50)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", varxl.ConvergenceWarning)
+        assert np.isfinite(varxl.backtest(model, y, t1=40, t2=50).forecasts).all(axis=None)
+
+
+@pytest.mark.parametrize("cost", [0, 1e9], ids=["by kernels", "by predictors"])
+def test_group_norms_follow_a_growing_design(cost, monkeypatch):
+    monkeypatch.setattr(bordered, "_FLOPS_PER_READ", cost)
+    grouping = varxl.get_penalty("own_other").grouping(varxl.Layout(range(20), (), 3, 0))
+    kernels = bordered.GroupKernels(Shape.of(structure_of(grouping).tree), 10)
+    rng = np.random.default_rng(0)
+    design = rng.standard_normal((200, 60)).cumsum(axis=0)
+    for n in (10, 11, 64, 64, 65, 200):
+        kernels.extend(design[:n])
+        dual = rng.standard_normal((20, n)).astype(np.float32)
+        expected = ((dual @ design[:n]).reshape(20, 3, 20) ** 2).sum(axis=(0, 2))
+        assert kernels.squares(dual) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_exact_bounded_step_agrees_with_scipy(seed):
+    rng = np.random.default_rng(seed)
+    design, target = (
+        rng.standard_normal((30, 12)) + rng.standard_normal((30, 1)),
+        rng.normal(size=30),
+    )
+    lower = -0.2 * rng.random(12) * (rng.random(12) < 0.6)
+    expected = lsq_linear(design, target, (lower, np.inf), method="bvls").x
+    step = exact_bounded_step(design.T @ design, design.T @ target, lower)
+    assert step == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("factor", [1e-25, 1e-10, 1e8, 1e25])

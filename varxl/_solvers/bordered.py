@@ -12,18 +12,23 @@ from varxl._solvers.shape import Shape
 from varxl._solvers.whiten import times_triangle, whitener
 
 _PANEL = 64  # rows; enough for BLAS to run at full speed, and little of a triangle's other half
+_FLOPS_PER_READ = 16  # that a matrix product does while one float32 comes from memory
 
 
 class GroupKernels:
-    """The design, and each group's Z_g Z_gᵀ as the panels of a triangle. Candidates share them."""
+    """The design, and each group's Z_g Z_gᵀ as the panels of a triangle. Candidates share them.
 
-    def __init__(self, shape: Shape) -> None:
+    The kernels give the norms of a dual point's correlations without the predictors. They are left
+    out if, at `n` rows, the predictors would do that faster.
+    """
+
+    def __init__(self, shape: Shape, n: int) -> None:
+        k, d = len(shape.odd_position), len(shape.usual)
         self._shape, self.n = shape, 0
-        self.groups, starts = np.unique(shape.usual, return_index=True)
-        stops = starts + np.bincount(shape.usual)[self.groups]
-        self._spans = list(map(slice, starts, stops))
-        self.design: Singles = np.zeros((0, len(shape.usual)), np.float32)
+        self.groups, self._starts = np.unique(shape.usual, return_index=True)
+        self.design: Singles = np.zeros((0, d), np.float32)
         self.odd: Singles = np.zeros((*shape.odd_position.shape, 0), np.float32)
+        self._pays = n * (2 * k + _FLOPS_PER_READ * len(self.groups)) < 4 * k * d
         self._panels: list[Singles] = []
         self._traces = np.zeros(len(self.groups))
 
@@ -31,32 +36,39 @@ class GroupKernels:
         """Take in the rows of the (n, d) design that are new."""
         first, n = self.n, len(design)
         if (more := -(-n // _PANEL) * _PANEL - len(self.design)) > 0:
-            for stop in range(len(self.design), n, _PANEL):
-                self._panels.append(np.zeros((len(self.groups), _PANEL, stop + _PANEL), np.float32))
             self.design = np.pad(self.design, ((0, more), (0, 0)))
             self.odd = np.pad(self.odd, ((0, 0), (0, 0), (0, more)))
-        self.design[first:n] = design[first:]
+        self.design[first:n], self.n = design[first:], n
         self.odd[..., first:n] = design[first:].T[self._shape.odd_position]
-        while (first := self.n) < n:
-            start = first // _PANEL * _PANEL
-            self.n = stop = min(start + _PANEL, n)
-            panel = self._panels[start // _PANEL][:, first - start : stop - start]
-            for group, span in enumerate(self._spans):
-                panel[group, :, :stop] = self.design[first:stop, span] @ self.design[:stop, span].T
-            # What lies below the diagonal stands for its mirror image too.
-            panel[..., :stop] *= np.sign(np.arange(first, stop)[:, None] - np.arange(stop)) + 1
-            self._traces += np.trace(panel[..., first:stop], axis1=1, axis2=2)
+        while self._pays and first < n:
+            first = self._fill_panel(first)
+
+    def _fill_panel(self, first: int) -> int:
+        """From that row to the end of its panel or of the design, which is returned."""
+        start = first // _PANEL * _PANEL
+        if start == first:
+            self._panels.append(np.zeros((len(self.groups), _PANEL, start + _PANEL), np.float32))
+        stop = min(start + _PANEL, self.n)
+        panel = self._panels[-1][:, first - start : stop - start, :stop]
+        for kernel, rows in zip(panel, np.hsplit(self.design, self._starts[1:]), strict=True):
+            kernel[:] = rows[first:stop] @ rows[:stop].T
+        # What lies below the diagonal stands for its mirror image too.
+        panel *= np.sign(np.arange(first, stop)[:, None] - np.arange(stop)) + 1
+        self._traces += np.trace(panel[..., first:], axis1=1, axis2=2)
+        return stop
 
     def squares(self, dual: Singles) -> Floats:
-        """Each group's ‖dual · Z_g‖², rounded up, from (k, n) `dual` and without the predictors."""
-        squares = np.finfo(np.float32).eps * float(np.vdot(dual, dual)) * self._traces
+        """Each group's ‖dual · Z_g‖², for a (k, n) dual point."""
+        if not self._pays:
+            corr = dual @ self.design[: self.n]
+            return np.add.reduceat(np.einsum("kd,kd->d", corr, corr), self._starts, dtype=float)
+        # The kernels' terms cancel, so an allowance is added for their rounding.
+        squares = np.finfo(np.float32).eps * float(np.einsum("kn,kn->", dual, dual)) * self._traces
         for start, panel in zip(range(0, self.n, _PANEL), self._panels, strict=True):
-            width = min(panel.shape[2], dual.shape[1])
-            products = np.zeros((min(self.n - start, _PANEL), panel.shape[2]), np.float32)
-            np.matmul(
-                dual[:, start : start + len(products)].T, dual[:, :width], products[:, :width]
-            )
-            squares += panel[:, : len(products)].reshape(len(panel), -1) @ products.ravel()
+            stop = min(start + _PANEL, self.n)
+            products = np.zeros((stop - start, start + _PANEL), np.float32)
+            np.matmul(dual[:, start:stop].T, dual[:, :stop], products[:, :stop])
+            squares += panel[:, : stop - start].reshape(len(panel), -1) @ products.ravel()
         return squares
 
 

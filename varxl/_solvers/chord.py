@@ -1,9 +1,9 @@
 """The chord method on the groups' scales, from one origin to the next, for a few large groups.
 
 One more row hardly moves the solution of a large problem, so Newton's method (see `scales.py`) can
-keep its factorisation and its Hessian. They only steer. The dual point θ, its correlations Zᵀθ and
-the residual are held in float64, and change by float32 products of small steps, whose rounding is
-as much smaller again.
+keep its factorisation and its Hessian. They only steer. The correlations Zᵀθ of the dual point θ
+are held in float64, and change by float32 products of small steps, whose rounding is as much
+smaller again. They are taken afresh with each factorisation.
 """
 
 from collections.abc import Callable
@@ -21,10 +21,10 @@ from varxl._solvers.tree import GroupTree
 _FEWEST_ENTRIES = 30_000  # with fewer, the calls into NumPy cost more than factorising afresh
 _MOST_ENTRIES, _MOST_ROWS, _MOST_GROUPS = 500_000, 1000, 64  # each candidate holds its own state
 _MOST_FAILURES = 3  # in a row
-_SPARE_ROWS = 34  # that are bordered onto a factor before it is made again
+_SPARE_ROWS = 70  # that are bordered onto a factor before it is made again
 _NEARLY_FREE = 0.98  # of its level; a group this close to entering is in the Hessian already
 _SURELY_OUT = 0.995  # of its level, which leaves far more than float32's rounding
-_STEPS_PER_HESSIAN, _MOST_STEPS = 3, 12
+_STEPS_PER_HESSIAN, _STEPS_PER_FACTOR, _MOST_STEPS = 2, 4, 12  # within one solve
 _LEAST_TOL = 1e-7  # below it, float32 steps are too rough
 _WIDEST_UNITS = 1e8  # of a sum of squares, or its inverse; the Hessian has their products
 
@@ -79,7 +79,8 @@ class _Chord:
         self, work: Workspace, tree: GroupTree, shape: Shape, lam: float, coef: Floats
     ) -> None:
         """Start from the (k, d) solution of that problem."""
-        self._shape, self._lineage, self._kernels = shape, work.lineage, GroupKernels(shape)
+        self._shape, self._lineage = shape, work.lineage
+        self._kernels = GroupKernels(shape, len(work.problem.design))
         self._levels = lam * np.r_[1, tree.weight[1:]]  # node 0 has no entries
         self._are_odd = np.nonzero(shape.odd_group)
         self._odd_cells = self._are_odd[0], shape.odd_position[self._are_odd]
@@ -95,6 +96,9 @@ class _Chord:
         known = self._dual.shape[1] if factor is None else factor.n
         if work.lineage is not self._lineage or not known <= n <= known + _SPARE_ROWS:
             return None
+        for values in (work.problem.design, work.problem.response):
+            if np.abs(values[known:]).max(initial=0) > _WIDEST_UNITS**0.5:
+                return None
         self._kernels = work.factorisations.setdefault(id(self._shape), self._kernels)
         self._kernels.extend(work.problem.design)
         if factor is None or n > len(factor.whitened):
@@ -102,7 +106,10 @@ class _Chord:
         self._border(work, factor)
         is_whole, target = True, 0.45 * tol * work.total
         for step in range(min(max_iter, _MOST_STEPS)):
-            if step and not step % _STEPS_PER_HESSIAN:
+            if step == _STEPS_PER_FACTOR:
+                self._settle(factor)
+                factor, is_whole = self._factorise(work), True
+            elif step and not step % _STEPS_PER_HESSIAN:
                 self._linearize(factor)
             self._step(factor, is_whole)
             # The residual costs as much as a step, so it waits until the norms are right.
@@ -164,34 +171,30 @@ class _Chord:
         return work.problem.response[rows].T - fitted
 
     def _bound_norms(self) -> Floats:
-        """The norms of the groups of whole predictors, from above."""
+        """The norms of the groups of whole predictors, to within float32's rounding or above."""
         squares = -self._by_group(self._odd_usual, self._odd_corr**2)
-        squares[self._kernels.groups] += self._kernels.squares(self._dual)
+        squares[self._kernels.groups] += self._kernels.squares(self._dual[:, : self._kernels.n])
         return np.sqrt(squares.clip(0))
 
     def _others_stay_out(self) -> bool:
         """Whether the groups that are not followed are below their levels."""
-        is_far = ~self._near[1:]
-        return (
-            not is_far.any()
-            or (self._bound_norms() <= _SURELY_OUT * self._levels)[1:][is_far].all()
-        )
+        if self._near[1:].all():
+            return True
+        return bool((self._near | (self._bound_norms() <= _SURELY_OUT * self._levels))[1:].all())
 
     def _linearize(self, factor: Factor) -> None:
-        """The followed groups' whitened Z_g C_g, their products with the exceptions, the Hessian."""
+        """Take the Hessian, and keep the whitened Z_g C_g of each followed group of predictors."""
         self._runs = _runs(self._usual)
         self._groups = self._usual[[span.start for span in self._runs]]
         pushes = self._pushes = np.empty((len(self._runs), *self._dual.shape), np.float32)
         for push, span in zip(pushes, self._runs, strict=True):
             np.matmul(self._corr[:, span].astype(np.float32), factor.whitened[:, span].T, push)
-        # For each equation, a column for each group: its products with the exceptions, and its
-        # own multiples of them.
+        # Both are (k, q, groups). Those Z_g C_g have `overlaps` with the exceptions, and the Z_g
+        # C_g of a group of exceptions are `own` multiples of them.
         overlaps = np.zeros((*self._odd_corr.shape, len(self._norms)))
         overlaps[..., self._groups] = factor.odd @ pushes.transpose(1, 2, 0)
         self._overlaps = overlaps[..., self._groups].transpose(2, 0, 1).copy()
-        own = (self._shape.odd_group[..., None] == np.arange(len(self._norms))) * self._odd_corr[
-            ..., None
-        ]
+        own = np.eye(len(self._norms))[self._shape.odd_group] * self._odd_corr[..., None]
         weights = factor.cores @ (own - factor.excess[..., None] * overlaps)
         hessian = np.tensordot(own, overlaps + factor.inner @ weights, ([0, 1], [0, 1]))
         hessian += np.tensordot(overlaps, weights, ([0, 1], [0, 1]))
@@ -221,9 +224,8 @@ class _Chord:
         if len(groups):
             pull -= np.dot(step[groups].astype(np.float32), pushes).reshape(pull.shape)
             overlap -= np.dot(step[groups], overlaps).reshape(overlap.shape)
-        weights = -each_times(
-            factor.cores, step[odd_group] * self._odd_corr + factor.excess * overlap
-        )
+        own = step[odd_group] * self._odd_corr
+        weights = -each_times(factor.cores, own + factor.excess * overlap)
         pull += times_each(weights.astype(np.float32), factor.odd)
         self._move += pull
         self._corr += pull[:, :n] @ factor.whitened[:n]
@@ -248,11 +250,8 @@ class _Chord:
         self._dual += move
         self._residual -= move
         move[:], self._size = 0, float(np.linalg.norm(self._dual))
-        before, self._odd_coef = (
-            self._odd_coef,
-            self._odd_corr * self._scales[self._shape.odd_group],
-        )
-        change = (self._odd_coef - before).astype(np.float32)
+        odd_coef = self._odd_corr * self._scales[self._shape.odd_group]
+        change, self._odd_coef = (odd_coef - self._odd_coef).astype(np.float32), odd_coef
         self._residual[:, :n] -= times_each(change, kernels.odd[..., :n])
         before, self._coef = self._coef, self._corr * self._scales[self._usual]
         change = np.subtract(self._coef, before, np.empty(before.shape, np.float32))
