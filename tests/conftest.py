@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -11,6 +12,11 @@ import varxl
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The modules and the tests live to the end, so the collector need not walk them each time."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
@@ -38,14 +44,18 @@ def jobs(data_folder):
     }
 
 
-@pytest.fixture
-def frames():
-    """Sixty quarters of three modelled and two exogenous series, of unequal scale and mean."""
+@pytest.fixture(scope="session")
+def simulated():
     coef = varxl.simulate.random_coef(3, 2, m=2, density=0.5, seed=1)
-    data = varxl.simulate.generate(coef, 60, seed=2)
+    return varxl.simulate.generate(coef, 60, seed=2)
+
+
+@pytest.fixture
+def frames(simulated):
+    """Sixty quarters of three modelled and two exogenous series, of unequal scale and mean."""
     dates = pd.period_range("2000Q1", periods=60, freq="Q")
-    y = pd.DataFrame(data.y.to_numpy() * [1, 10, 0.2] + 3, dates, ["gdp", "cpi", "rate"])
-    return y, pd.DataFrame(data.x.to_numpy() * [4, 1] - 1, dates, ["oil", "fx"])
+    y = pd.DataFrame(simulated.y.to_numpy() * [1, 10, 0.2] + 3, dates, ["gdp", "cpi", "rate"])
+    return y, pd.DataFrame(simulated.x.to_numpy() * [4, 1] - 1, dates, ["oil", "fx"])
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """The seasons that a calendar implies, and how the rows of two calendars nest."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -9,8 +11,11 @@ from varxl._data.schedule import DAY, RECENT_WEEKS, Schedule
 
 _YEAR = 365.25
 _MONTH = _YEAR / 12
+# A fit asks again and again about the same few calendars, which are frozen and hash by identity.
+_once_per_calendar = lru_cache(maxsize=8)
 
 
+@_once_per_calendar
 def spacing(calendar: Calendar) -> float | None:
     """The usual number of days from one row to the next, if the rows have dates."""
     if not calendar.is_dated or len(calendar.dates) < 2:
@@ -20,6 +25,7 @@ def spacing(calendar: Calendar) -> float | None:
     return round(days / _MONTH) * _MONTH if days > 28 or abs(days - _MONTH) < 1 else days
 
 
+@_once_per_calendar
 def seasonal_periods(calendar: Calendar) -> tuple[float, ...]:
     """The rows in a day, a week and a year, shortest first, where that is at least two."""
     if (days := spacing(calendar)) is None:

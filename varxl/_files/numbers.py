@@ -53,8 +53,13 @@ def is_error(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     """Whether `text` is a number with either decimal mark, and perhaps with a unit."""
-    if _read(text, ".") is None and _read(text, ",") is None:
-        text = split_unit(text).number
+    if _is_bare_number(text):
+        return True
+    number = split_unit(text).number
+    return number != text and _is_bare_number(number)
+
+
+def _is_bare_number(text: str) -> bool:
     return _read(text, ".") is not None or _read(text, ",") is not None
 
 

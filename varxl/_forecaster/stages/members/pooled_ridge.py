@@ -4,6 +4,7 @@ Predictors have shape (k, n, d), and targets (k, n). Fits are (3, k, d): one on 
 each of three cuts, of which the last is the end.
 """
 
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from varxl._common import Booleans, Floats, Integers
 from varxl._data import robust
 from varxl._driver.rolling import FitLog
 from varxl._forecaster.stages.designs import fit_moments
+from varxl._penalties.penalty import Penalty
 from varxl._penalties.registry import get_penalty
 
 # In independent pairs: the evidence that the shared slopes are zero, and that a series has those.
@@ -70,6 +72,11 @@ def fit_size(x: Floats, sizes: Floats, pairs: Pairs, log: FitLog) -> Floats:
     return coef
 
 
+@cache
+def _plain_ridge() -> Penalty:
+    return get_penalty("minnesota_ridge", other=1)
+
+
 def _usual(errors: Floats, pairs: Pairs) -> Floats:
     return robust.robust_scale(np.where(pairs.usable, errors, np.nan).T)[:, None] + 1e-6
 
@@ -86,12 +93,11 @@ def _fits(
     crosses = np.cumsum([(y[:, None, part] @ x[:, part])[:, 0] for part in parts], 0, float)
     per_pair = weights.sum(dtype=float) / max(pairs.usable.sum(), 1) * pairs.redundancy + 1e-9
     shared, own = np.multiply(priors, per_pair)
-    fits = np.empty((len(parts), k, d))
+    fits, ridge = np.empty((len(parts), k, d)), _plain_ridge()
     for fit, gram, cross in zip(fits, grams, crosses, strict=True):
         if log is None:
             fit[:] = np.linalg.solve(gram.sum(axis=0) + shared * np.eye(d), cross.sum(axis=0))
         else:
-            ridge = get_penalty("minnesota_ridge", other=1)
             fit[:] = fit_moments(gram.sum(axis=0), cross.sum(axis=0)[None], ridge, shared, log)
         if k > 1:
             rest = (cross - gram @ fit[0])[..., None]

@@ -145,7 +145,7 @@ def fit_additive(
         )
         targets, start = y[:, group], int((~np.isnan(y[:, group])).any(axis=1).argmax())
         if not scales.day:
-            design, targets = _less_season(design, targets, scales.period)
+            design, targets = _less_seasonal_indices(design, targets, scales.period)
         parts.append(robust_moments(design[start:], targets[start:], weights[start:], blocks))
     coef = np.zeros((k, len(term_of)))
     for group, part, target in zip(groups, parts, pooled_targets(parts, term_of, log), strict=True):
@@ -209,7 +209,7 @@ def _sharing_a_design(y: Floats, acts_on: Integers) -> list[Integers]:
     return [np.array(group) for group in groups.values()]
 
 
-def _less_season(design: Floats, y: Floats, period: float) -> tuple[Floats, Floats]:
+def _less_seasonal_indices(design: Floats, y: Floats, period: float) -> tuple[Floats, Floats]:
     """Seasonal indices come later, so a season that y and a term share must not be an effect."""
     count = round(period)
     if not 2 <= count <= min(_LONGEST_CENTRED_SEASON, len(y) // 3):

@@ -82,10 +82,10 @@ def fit_distributed_lags(
     shares = np.zeros((len(persistent), k))
     for is_first in (True, False):  # the errors show only once the effects are out
         errors = y - np.tensordot(regressors, slopes, 3)
-        slope = robust.persistence(_without_season(errors, period))
+        slope = robust.persistence(_less_seasonal_means(errors, period))
         ar_coef = _AR_COEFS[np.abs(slope[:, None] - _AR_COEFS).argmin(axis=1)]
-        targets = _without_season(y[1:] - ar_coef * y[:-1], period)
-        shocks = _without_season(errors[1:] - ar_coef * errors[:-1], period)
+        targets = _less_seasonal_means(y[1:] - ar_coef * y[:-1], period)
+        shocks = _less_seasonal_means(errors[1:] - ar_coef * errors[:-1], period)
         slopes[:] = 0
         for group in _alike(ar_coef, targets):
             share, own = ar_coef[group[0]], targets[:, group]
@@ -94,7 +94,7 @@ def fit_distributed_lags(
             design[np.isnan(own[:, 0])] = np.nan
             # The rows of a flag that shuts y are all gaps, and nothing is left to tell its slope.
             varies = robust.mean((design - robust.mean(design)) ** 2) > (_LEAST_SEEN * spread) ** 2
-            design = _without_season(design, period)
+            design = _less_seasonal_means(design, period)
             useful = _useful_forms(design, own, share, persistent, x.are_finer) & chosen
             used = np.nonzero(useful & varies)
             if not len(used[0]):
@@ -194,7 +194,7 @@ def _lagged(values: Floats, lag: int) -> Floats:
     return values[(np.arange(len(values)) - lag).clip(0)]
 
 
-def _without_season(values: Floats, period: float) -> Floats:
+def _less_seasonal_means(values: Floats, period: float) -> Floats:
     """Less each phase's mean, so that a season that y and x share is not taken for an effect."""
     count = round(period)
     if not 2 <= count <= min(_LONGEST_SEASON, len(values) // 4):
