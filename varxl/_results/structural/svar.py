@@ -1,28 +1,18 @@
 """A fit whose shocks are identified."""
 
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 
-from varxl._common import Floats, check_count, check_flag, check_number, listing, warn
-from varxl._driver.blas import blas_threads
+from varxl._common import Floats, check_count, check_flag, check_number, listing
 from varxl._memory import check_memory
 from varxl._process.decompositions import without_shocks
 from varxl._results.estimate import Estimate
 from varxl._results.refits import Refits
 from varxl._results.responses import Responses, chosen, distinct, label_responses, pairs, position
-from varxl._results.structural.draws import (
-    Drawn,
-    Draws,
-    bootstrapped,
-    in_chunks,
-    make_draws,
-    method_of,
-    percentiles,
-)
+from varxl._results.structural.identification import Identification
 from varxl._results.structural.reduced_form import (
     ReducedForm,
     contributions,
@@ -30,14 +20,6 @@ from varxl._results.structural.reduced_form import (
     variance_shares,
 )
 from varxl._results.structural.schemes import Instrument, Scheme
-
-_POINT_DRAWS = 300
-# A set is wide, so its percentiles need more; as many as time allows for the number of series.
-_SET_DRAWS, _SET_EFFORT = (1000, 5000), 40_000
-_BARREN = 300  # draws of the reduced form in a row that admit no impact
-_FOR_TARGET = 300  # impacts, among which the one nearest to their median is sought
-
-Statistic = Callable[[ReducedForm, Floats], Floats]  # of a (k, m) impact; its last axis is m
 
 
 class StructuralFit:
@@ -73,25 +55,11 @@ class StructuralFit:
         seed: int | None,
         sampling_error: bool,
     ) -> None:
-        self.scheme, self._fitted, self._refits, self._sampling_error = (
-            scheme,
-            fitted,
-            refits,
-            sampling_error,
+        self.scheme, self._fitted = scheme, fitted
+        found = self._identified = Identification(
+            fitted, refits, scheme, n_draws, seed, sampling_error
         )
-        self._form = ReducedForm(fitted, np.random.default_rng(seed))
-        found = scheme.identify(self._form)
-        self._names = pd.Index(
-            list(found) if isinstance(found, Mapping) else [], name="shock", tupleize_cols=False
-        )
-        impact = self._stacked(found)
-        self._is_set = impact.ndim == 3
-        self._n_draws = n_draws or (
-            int(np.clip(_SET_EFFORT // impact.shape[1], *_SET_DRAWS))
-            if self._is_set
-            else _POINT_DRAWS
-        )
-        self._impact = self._median_target() if self._is_set else impact
+        self._form, self._names, self._impact = found.form, found.names, found.impact
         self.impact = pd.DataFrame(self._impact.copy(), self._form.names, self._names)
         self.first_stage = (
             scheme.first_stage(self._form) if isinstance(scheme, Instrument) else None
@@ -156,16 +124,20 @@ class StructuralFit:
             return np.where(summed[:, None], found.cumsum(axis=0), found)
 
         signs = None
-        if anchors and level is not None and not self._is_set:
-            signs = np.ones((len(self._drawn), len(self._names)))
+        if anchors and level is not None and not self._identified.is_set:
+            signs = np.ones((len(self._identified.drawn), len(self._names)))
             for column, (series, _) in anchors.items():
-                ours = np.array([each.impact[series, column] for each in self._drawn])
+                ours = np.array([each.impact[series, column] for each in self._identified.drawn])
                 signs[:, column] = np.sign(ours) * np.sign(self._impact[series, column])
-        parts, kept = self._summary(
+        parts, kept = self._identified.summary(
             moves, (steps + 1) * len(names), shocks, level, scaled, signs, draws
         )
         return label_responses(
-            parts, self._names[shocks], names, self._method(level is not None or draws), kept
+            parts,
+            self._names[shocks],
+            names,
+            self._identified.method(level is not None or draws),
+            kept,
         )
 
     @overload
@@ -200,7 +172,7 @@ class StructuralFit:
         """
         steps, names, shocks = check_count("steps", steps, 1), self._form.names, self._shocks(shock)
         summed = chosen(names, cumulative, "cumulative")
-        parts = self._summary(
+        parts = self._identified.summary(
             lambda form, impact: variance_shares(form, impact, steps, summed),
             steps * len(names),
             shocks,
@@ -214,7 +186,7 @@ class StructuralFit:
         return (
             tables[0]
             if level is None
-            else Responses(tables[0], tables[1], tables[2], self._method(True))
+            else Responses(tables[0], tables[1], tables[2], self._identified.method(True))
         )
 
     @overload
@@ -250,9 +222,9 @@ class StructuralFit:
         if level is not None:
             estimate, lower, upper = (
                 table(part, sources)
-                for part in self._summary(contributions, n * k, shocks, level)[0]
+                for part in self._identified.summary(contributions, n * k, shocks, level)[0]
             )
-            return Responses(estimate, lower, upper, self._method(True))
+            return Responses(estimate, lower, upper, self._identified.method(True))
         own = contributions(self._form, self._impact[:, shocks])
         rest = without_shocks(fitted.scaled, design.values, n) * design.y_scale[:, None]
         others = (
@@ -263,114 +235,6 @@ class StructuralFit:
         has_others = len(shocks) < k
         sources += [*["other shocks"] * has_others, *design.data.x_names, "start"]
         return table(np.concatenate([own, *[others] * has_others, rest], axis=2), sources)
-
-    def _summary(
-        self,
-        statistic: Statistic,
-        cells: int,
-        shocks: list[int],
-        level: float | None,
-        scaled: Callable[[Floats], Floats] = lambda impact: impact,
-        signs: Floats | None = None,
-        keep: bool = False,
-    ) -> tuple[Floats, Floats | None]:
-        """The estimate, and with a level its bands, stacked; and the draws, if they are kept."""
-        if level is not None:
-            check_number("level", level, 0, 1, strict=True)
-        check_memory(32 * cells * len(shocks), "Ask for fewer steps, or choose with shock=.")
-        with blas_threads(1):
-            estimate = statistic(self._form, scaled(self._impact)[:, shocks])
-            if level is None and not (self._is_set or keep):
-                return estimate[None], None
-            check_memory(
-                24 * cells * self._n_draws * (len(shocks) if keep else 1),
-                "Ask for fewer steps or draws.",
-            )
-            drawn, parts, kept = (
-                [Drawn(form, scaled(impact)) for form, impact in self._drawn],
-                [],
-                [],
-            )
-            for chunk in in_chunks(shocks, cells * len(drawn)):
-                values = np.array([statistic(form, impact[:, chunk]) for form, impact in drawn])
-                middle = (
-                    np.median(values, axis=0)
-                    if self._is_set
-                    else estimate[..., np.isin(shocks, chunk)]
-                )
-                if level is not None:
-                    lower, upper = percentiles(
-                        values, level, None if signs is None else signs[:, chunk]
-                    )
-                parts.append(
-                    [middle]
-                    if level is None
-                    else [middle, np.fmin(lower, middle), np.fmax(upper, middle)]
-                )
-                kept += [values] * keep
-        return np.concatenate(parts, axis=-1), np.concatenate(kept, axis=-1) if keep else None
-
-    @cached_property
-    def _draws(self) -> Draws:
-        draws = make_draws(self._fitted, self._form, self._refits)
-        warn(draws.notes)
-        return draws
-
-    @cached_property
-    def _drawn(self) -> list[Drawn]:
-        if not self._sampling_error:
-            return self._admissible(lambda: self._form, self._n_draws)
-        with blas_threads(1):
-            if self._is_set:
-                return self._admissible(self._draws.posterior().__next__, self._n_draws)
-            return bootstrapped(
-                self._draws, lambda form: self._stacked(self.scheme.identify(form)), self._n_draws
-            )
-
-    def _admissible(self, next_form: Callable[[], ReducedForm], count: int) -> list[Drawn]:
-        found, barren = list[Drawn](), 0
-        while len(found) < count:
-            impacts = self._stacked(self.scheme.identify(form := next_form()))
-            found += [Drawn(form, each) for each in impacts.reshape(-1, *impacts.shape[-2:])]
-            if (barren := 0 if len(impacts) else barren + 1) == _BARREN:
-                raise ValueError(
-                    f"{_BARREN} draws in a row meet none of the restrictions; drop or weaken some"
-                )
-        return found[:count]
-
-    def _median_target(self) -> Floats:
-        impacts = np.array(
-            [
-                each.impact
-                for each in self._admissible(lambda: self._form, min(_FOR_TARGET, self._n_draws))
-            ]
-        )
-        relative = impacts / (np.abs(impacts).max(axis=0) + 1e-300)
-        distances = (relative - np.median(relative, axis=0)) / (relative.std(axis=0) + 1e-9)
-        return impacts[int((distances**2).sum(axis=(1, 2)).argmin())]  # type: ignore[no-any-return]
-
-    def _stacked(self, found: Any) -> Floats:
-        """A scheme's answer as (k, m), or as (n, k, m) for a set."""
-        k, who = len(self._form.names), f"{type(self.scheme).__name__}.identify"
-        if not isinstance(found, Mapping) or not found or list(found) != list(self._names):
-            raise TypeError(
-                f"{who} must return a mapping from the same shocks' names to their impacts"
-            )
-        shapes = {np.shape(each) for each in found.values()}
-        if len(shapes) > 1 or len(shape := shapes.pop()) not in (1, 2) or shape[-1] != k:
-            raise ValueError(
-                f"{who} must give each shock an impact of shape ({k},), or each one of (n, {k})"
-            )
-        if not np.isfinite(impact := np.stack(list(found.values()), axis=-1, dtype=float)).all():
-            raise ValueError(f"{who} gave an impact that is not finite")
-        return impact
-
-    def _method(self, is_drawn: bool) -> str | None:
-        if not (is_drawn or self._is_set):
-            return None
-        if not self._sampling_error:
-            return "the admissible impacts at the estimate, with no sampling error"
-        return method_of(self._draws, self._is_set)
 
     def _shocks(self, shock: Any) -> list[int]:
         wanted = chosen(self._names, True if shock is None else shock, "shock", "a shock")
