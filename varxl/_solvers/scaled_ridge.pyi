@@ -1,7 +1,4 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from varxl._common import Floats, Integers
+from varxl._common import Floats, Integers, Singles
 from varxl._solvers.shape import Shape
 
 class ScaledRidge:
@@ -10,6 +7,4 @@ class ScaledRidge:
     def solve(self, shift: Floats | None) -> Floats: ...
     def respond(self, change: Floats) -> Floats: ...
     def echo(self) -> Floats: ...
-    def hessian(
-        self, slope: Floats, factors: Floats, rough: bool
-    ) -> tuple[Integers, NDArray[np.float32]]: ...
+    def hessian(self, slope: Floats, factors: Floats, rough: bool) -> tuple[Integers, Singles]: ...

@@ -8,9 +8,8 @@ Small steps keep K as it is and shift the response instead, which also carries a
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from varxl._common import Floats, Integers
+from varxl._common import Floats, Integers, Singles
 from varxl._solvers.bounded import bounded_step
 from varxl._solvers.entries import Entries
 from varxl._solvers.interrupt import check_interrupt
@@ -126,7 +125,7 @@ class _Descent:
         return steps
 
     def _factorise(self) -> None:
-        self._held: tuple[Integers, NDArray[np.float32]] | None = None
+        self._held: tuple[Integers, Singles] | None = None
         self._echo: Floats | None = None
         self._ridge = ScaledRidge(self._shape, self._design, self._response, self._scales)
         self._corr = self._ridge.solve(None if self._tree.l1 is None else self._entries.shift)
@@ -169,7 +168,7 @@ class _Descent:
         return step, float((moved * hessian.diagonal()).max(initial=0))
 
 
-def _merged(groups: Integers, hessian: NDArray[np.float32]) -> tuple[Integers, NDArray[np.float32]]:
+def _merged(groups: Integers, hessian: Singles) -> tuple[Integers, Singles]:
     """Add up the neighbouring rows and columns of each group."""
     is_repeat = groups[1:] == groups[:-1]
     if not np.count_nonzero(is_repeat):
