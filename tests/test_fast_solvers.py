@@ -11,7 +11,7 @@ from scipy.optimize import lsq_linear
 import varxl
 from varxl import VARXL, solvers
 from varxl._penalties.grouping import structure_of
-from varxl._solvers import bordered, chord, splitting_method
+from varxl._solvers import active_newton, bordered, chord, small_groups, splitting_method
 from varxl._solvers.bounded import exact_bounded_step
 from varxl._solvers.scaled_ridge import ScaledRidge
 from varxl._solvers.scales import _merged
@@ -19,6 +19,7 @@ from varxl._solvers.shape import Shape
 from varxl._solvers.splitting_method import SplittingMethod
 
 DISJOINT = ["lag", "own_other", "sparse_lag", "sparse_own_other"]
+NESTED = ["endogenous_first", "hlag_own_other", "hlag_elementwise"]
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def test_newton_matches_cvxpy(name, kind, monkeypatch, splittings):
     assert not splittings or kind == "walks"
 
 
-@pytest.mark.parametrize("penalty", [*DISJOINT, BySource(), "endogenous_first", "hlag_own_other"])
+@pytest.mark.parametrize("penalty", [*DISJOINT, BySource(), *NESTED])
 @pytest.mark.parametrize("kind", ["plain", "collinear", "constant", "walks", "scales"])
 @pytest.mark.parametrize("rows", [30, 300])
 def test_the_reported_gap_bounds_the_distance_to_a_far_tighter_fit(penalty, kind, rows):
@@ -114,6 +115,58 @@ def test_what_is_carried_between_origins_changes_no_forecast(name, k, m):
     alone = replace(model, tol=1e-10).fit(y[:-1], x[:-1]).forecast(1)
     assert test.converged
     np.testing.assert_allclose(test.forecasts.iloc[[-1]], alone, atol=2e-4)
+
+
+@pytest.mark.parametrize("kind", ["plain", "collinear", "constant", "walks"])
+@pytest.mark.parametrize("share", [0.3, 0.02])
+def test_small_groups_match_cvxpy_without_the_splitting(kind, share, monkeypatch, splittings):
+    monkeypatch.setattr(small_groups, "_BREAK_EVEN", 10**6)
+    y, x = awkward(kind, 18, 4, 3)
+    model = VARXL(3, penalty="hlag_elementwise", standardize=False)
+    lam = share * model.lambda_max(y, x)
+    fit = replace(model, lam=lam).fit(y, x)
+    z, targets = oracle.regression(y, x, 3, 3)
+    oracle.assert_optimal(
+        fit, z, targets, lambda b: lam * oracle.penalty("hlag_elementwise", b, 3, 3, 3)
+    )
+    assert not splittings
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_small_groups_of_any_shape_bound_the_distance_to_the_splittings_fit(seed):
+    rng = np.random.default_rng(seed)
+    (k, d), n = (3, 40), rng.choice([12, 60])
+    labels = 100 * np.arange(k)[:, None] + rng.integers(8, size=(k, d))
+    inner = np.where(rng.random((k, d)) < 0.7, 3 * labels + rng.integers(3, size=(k, d)), -1)
+    lasso = rng.choice([0, 0.3, np.inf], (k, d), p=[0.5, 0.4, 0.1])
+    grouping = (
+        varxl.Grouping.from_labels(labels)
+        + 0.5 * varxl.Grouping.from_labels(inner, where=inner >= 0)
+        + varxl.Grouping.elementwise(lasso)
+    )
+    z = rng.standard_normal((n, d)) + 2 * rng.standard_normal((n, 1))
+    problem = solvers.Problem(z, z[:, :k] + rng.standard_normal((n, k)))
+    lam = rng.choice([0.3, 0.03]) * grouping.dual_norm(problem.cross)
+    tight, coef = np.zeros((k, d)), rng.standard_normal((k, d)) * (seed % 2)
+    assert solvers.Splitting(grouping).solve(problem, lam, tight, 1e-11, 10**5).gap <= 1e-11
+    groups = small_groups.SmallGroups.of(structure_of(grouping).tree)
+    moments = problem.gram, problem.cross, problem.total
+    _, gap = active_newton.solve_small_groups(groups, *moments, lam, coef, 1e-6, 100, np.inf)
+    ours, best = (
+        0.5 * ((problem.response - z @ b.T) ** 2).sum() + lam * grouping.norm(b)
+        for b in (coef, tight)
+    )
+    assert ours - best - 1e-10 <= gap <= 0.5e-6 * problem.total.sum()
+
+
+def test_small_groups_leave_dense_equations_to_the_splitting(splittings):
+    y = awkward("plain", 300, 20, 0)[0]
+    model = VARXL(3, penalty="hlag_elementwise", standardize=False)
+    top = model.lambda_max(y)
+    assert replace(model, lam=0.3 * top).fit(y).converged
+    assert not splittings
+    assert replace(model, lam=1e-4 * top).fit(y).converged
+    assert splittings
 
 
 def test_the_inverse_is_updated_and_not_made_again(monkeypatch):

@@ -81,6 +81,7 @@ class _Growing:
         self._response, self._target_means = _innovations(targets, intercept)
         self._lost = int(intercept)
         self._cross = np.zeros((targets.shape[1], predictors.shape[1]))
+        self._totals = np.square(self._response).cumsum(axis=0)
         self._gram: Floats | None = None
         self._rows = self._gram_rows = 0
 
@@ -88,9 +89,8 @@ class _Growing:
         rows = stop - self._lost
         _add_products(self._cross, self._response, self._design, self._rows, rows)
         self._rows = rows
-        problem = UpdatedProblem(
-            self._design[:rows], self._response[:rows], self._cross, self._current_gram, self
-        )
+        design, response, total = self._design[:rows], self._response[:rows], self._totals[rows - 1]
+        problem = UpdatedProblem(design, response, self._cross, total, self._current_gram, self)
         return Centred(problem, self._predictor_means[stop - 1], self._target_means[stop - 1])
 
     def _current_gram(self) -> Floats:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from varxl._penalties.grouping import Grouping, of_columns, structure_of
 from varxl._penalties.penalty import Penalty
 from varxl._penalties.solvers import Solver, follower
 from varxl._solvers.least_squares import least_squares
-from varxl._solvers.problem import Problem, Report, Workspace
+from varxl._solvers.problem import Problem, Report, Solve, Workspace
 
 _NEGLIGIBLE = 1e-8  # relative to λ_max, a λ that rounding would drown
 
@@ -115,15 +116,18 @@ class PenalizedFamily(Family):
         k, d = design.layout.shape
         solutions = np.zeros((len(chosen), k, d - int(self._free.sum())))
         follows = np.diff(self._paths[chosen], prepend=-1) == 0
-        solvers = [self._variants[path].solver for path in self._paths[chosen]]
-        if len(samples) > 1:
-            solvers = [follower(solver) for solver in solvers]
+        solves = [self._solve_of(candidate, len(samples) > 1) for candidate in chosen]
+        rows, tol, max_iter = list(solutions), self.tol, self._options.max_iter
+        lams = self._lams[chosen].tolist()
         for step, centred in enumerate(self.problems(design, samples)):
             reports = []
-            for i, candidate in enumerate(chosen):
+            for i, solve in enumerate(solves):
                 if not step and follows[i]:
                     solutions[i] = solutions[i - 1]
-                reports.append(self._solve(solvers[i], candidate, centred.problem, solutions[i]))
+                reports.append(report := solve(centred.problem, lams[i], rows[i], tol, max_iter))
+                if not isinstance(report, Report):
+                    name = type(self._variants[self._paths[chosen[i]]].solver).__name__
+                    raise TypeError(f"{name}.solve must return a Report, not {report!r}")
             deviation = self._refitted(centred.problem, solutions)
             intercept, free = centred.complete(deviation)
             if free is not None:
@@ -150,22 +154,12 @@ class PenalizedFamily(Family):
         intercept = self._options.intercept
         return centred_problems(penalized, targets, free, intercept, samples, design.weights)
 
-    def _solve(self, solver: Solver, candidate: int, problem: Problem, coef: Floats) -> Report:
-        penalty, grouping, _ = self._variants[self._paths[candidate]]
-        lam = float(self._lams[candidate])
-        if lam <= _NEGLIGIBLE * self.lambda_max[self._paths[candidate]]:
-            # Least squares misses the optimum by no more than the penalty that it pays.
-            coef[:] = least_squares(
-                problem.design, problem.response, structure_of(grouping).allowed
-            )
-            paid = penalty.value(problem, grouping, lam, coef) if lam else 0.0
-            if paid <= self.tol * 0.5 * Workspace(problem).total:
-                return Report(paid and paid / (0.5 * Workspace(problem).total), 0)
-            coef[:] = 0
-        report = solver.solve(problem, lam, coef, self.tol, self._options.max_iter)
-        if not isinstance(report, Report):
-            raise TypeError(f"{type(solver).__name__}.solve must return a Report, not {report!r}")
-        return report
+    def _solve_of(self, candidate: int, follows_origins: bool) -> Solve:
+        variant = self._variants[self._paths[candidate]]
+        solve = follower(variant.solver) if follows_origins else variant.solver.solve
+        if self._lams[candidate] <= _NEGLIGIBLE * self.lambda_max[self._paths[candidate]]:
+            return partial(_least_squares_first, variant, solve)
+        return solve
 
     def _refitted(self, problem: Problem, solutions: Floats) -> Floats:
         share = self._options.refit
@@ -173,6 +167,25 @@ class PenalizedFamily(Family):
             return solutions
         refits = [least_squares(problem.design, problem.response, coef != 0) for coef in solutions]
         return (1 - share) * solutions + share * np.array(refits)
+
+
+def _least_squares_first(
+    variant: _Variant,
+    other: Solve,
+    problem: Problem,
+    lam: float,
+    coef: Floats,
+    tol: float,
+    max_iter: int,
+) -> Report:
+    """Least squares misses the optimum by no more than the penalty that it pays."""
+    penalty, grouping, _ = variant
+    coef[:] = least_squares(problem.design, problem.response, structure_of(grouping).allowed)
+    paid = penalty.value(problem, grouping, lam, coef) if lam else 0.0
+    if paid <= tol * 0.5 * Workspace(problem).total:
+        return Workspace(problem).report(paid, 0)
+    coef[:] = 0
+    return other(problem, lam, coef, tol, max_iter)
 
 
 def effective_grouping(

@@ -8,9 +8,10 @@ from varxl._penalties.grouping import Grouping, structure_of
 from varxl._solvers import methods
 from varxl._solvers.chord import ChordFollower, suits_chord
 from varxl._solvers.coordinate import solve_lasso
-from varxl._solvers.problem import Problem, Report, Workspace
+from varxl._solvers.problem import Problem, Report, Solve, is_wide
 from varxl._solvers.ridge import RidgeMethod
 from varxl._solvers.scales import Method, ScaleNewton, by_size
+from varxl._solvers.small_groups import SmallGroups
 from varxl._solvers.splitting_method import SplittingMethod
 from varxl._solvers.working_set import Task
 
@@ -46,17 +47,17 @@ class _GroupSolver(Solver):
             raise ValueError("a solver needs a grouping in which every coefficient is penalised")
         self._grouping = grouping
 
-    def _check(self, problem: Problem, lam: float, coef: Floats) -> None:
-        shape = self._grouping.shape
-        if not (lam > 0 and coef.shape == shape == problem.cross.shape):
-            raise ValueError(f"expected λ > 0, and a problem and coefficients of shape {shape}")
-
     def solve(
         self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
     ) -> Report:
-        self._check(problem, lam, coef)
-        task = Task(structure_of(self._grouping).tree)
-        return task.solve(self._method, problem, lam, coef, tol, max_iter)
+        shape = self._grouping.shape
+        if not (lam > 0 and coef.shape == shape == problem.cross.shape):
+            raise ValueError(f"expected λ > 0, and a problem and coefficients of shape {shape}")
+        return self._start(follows=False)(problem, lam, coef, tol, max_iter)
+
+    def _start(self, follows: bool) -> Solve:
+        """A new solve, which keeps what it learns for the next origin if it `follows` them."""
+        return partial(Task(structure_of(self._grouping).tree).solve, self._method)
 
 
 class CoordinateDescent(_GroupSolver):
@@ -73,29 +74,20 @@ class CoordinateDescent(_GroupSolver):
         if not grouping.is_elementwise:
             raise ValueError("coordinate descent needs groups of one member; use Splitting")
         super().__init__(grouping)
-        self._ridge = check_number("ridge", ridge)
+        self._weights, self._ridge = grouping.elementwise_weights, check_number("ridge", ridge)
 
-    def solve(
+    def _start(self, follows: bool) -> Solve:
+        return self._solve
+
+    def _solve(
         self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
     ) -> Report:
-        self._check(problem, lam, coef)
         n, d = problem.design.shape
         if not self._ridge and is_wide(len(coef), d, n):
             tree, method = structure_of(self._grouping).tree, methods.coordinate_method
             return Task(tree).solve(method, problem, lam, coef, tol, max_iter, most_new=1000)
-        iterations, gap = solve_lasso(
-            problem.gram,
-            problem.cross,
-            problem.total,
-            self._grouping.elementwise_weights,
-            lam,
-            self._ridge,
-            coef,
-            n,
-            tol,
-            max_iter,
-        )
-        return Report(0.0 if gap <= 0 else gap / (0.5 * Workspace(problem).total), iterations)
+        moments, weights = (problem.gram, problem.cross, problem.total), self._weights
+        return Report(*solve_lasso(*moments, weights, lam, self._ridge, coef, n, tol, max_iter))
 
 
 class Splitting(_GroupSolver):
@@ -112,12 +104,22 @@ class Splitting(_GroupSolver):
 
 
 class ByShape(_GroupSolver):
-    """The splitting; or Newton's method on the groups' scales, where that is faster."""
+    """The splitting; or one of the Newton methods, where the grouping's shape makes it faster."""
 
     def __init__(self, grouping: Grouping) -> None:
         super().__init__(grouping)
         tree = structure_of(grouping).tree
         self._method = by_size(tree, SplittingMethod(tree))
+        self._small_groups = SmallGroups.of(tree)
+
+    def _start(self, follows: bool) -> Solve:
+        solve, method = super()._start(follows), self._method
+        tree = structure_of(self._grouping).tree
+        if self._small_groups is not None:
+            return partial(self._small_groups.solve, solve)
+        if follows and isinstance(method, ScaleNewton) and suits_chord(tree, method.shape):
+            return partial(ChordFollower(tree, method.shape).solve, solve)
+        return solve
 
 
 class BlockDescent(_GroupSolver):
@@ -174,35 +176,12 @@ class Ridge(_GroupSolver):
         super().__init__(grouping)
         self._ridge = RidgeMethod(grouping.elementwise_weights, check_number("kink", kink))
 
-    def solve(
-        self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
-    ) -> Report:
-        self._check(problem, lam, coef)
-        return self._ridge.solve(problem, lam, coef, tol, max_iter)
+    def _start(self, follows: bool) -> Solve:
+        return self._ridge.solve
 
 
-class _Follower(Solver):
-    """One of our own solvers, with what it learnt at the origin before."""
-
-    def __init__(self, solver: _GroupSolver) -> None:
-        method, tree = solver._method, structure_of(solver._grouping).tree
-        self._solve = partial(Task(tree).solve, method)
-        if isinstance(method, ScaleNewton) and suits_chord(tree, method.shape):
-            self._solve = partial(ChordFollower(tree, method.shape).solve, self._solve)
-
-    def solve(
-        self, problem: Problem, lam: float, coef: Floats, tol: float, max_iter: int
-    ) -> Report:
-        return self._solve(problem, lam, coef, tol, max_iter)
-
-
-def follower(solver: Solver) -> Solver:
-    """A solver for one candidate along one run of origins, on one thread."""
+def follower(solver: Solver) -> Solve:
+    """What solves for one candidate along one run of origins, on one thread."""
     if isinstance(solver, _GroupSolver) and type(solver).solve is _GroupSolver.solve:
-        return _Follower(solver)
-    return solver
-
-
-def is_wide(k: int, d: int, n: int) -> bool:
-    """Whether the (d, d) Gram matrix would dwarf the data and the coefficients."""
-    return d > max(4096, 50 * k, 2 * n)
+        return solver._start(follows=True)
+    return solver.solve

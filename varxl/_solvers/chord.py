@@ -6,7 +6,6 @@ are held in float64, and change by float32 products of small steps, whose roundi
 smaller again. They are taken afresh with each factorisation.
 """
 
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from varxl._common import Booleans, Floats, Integers
 from varxl._solvers.bordered import Factor, GroupKernels, each_times, times_each
 from varxl._solvers.bounded import exact_bounded_step
-from varxl._solvers.problem import Problem, Report, Workspace
+from varxl._solvers.problem import Problem, Report, Solve, Workspace
 from varxl._solvers.shape import Shape
 from varxl._solvers.tree import GroupTree
 
@@ -45,7 +44,7 @@ class ChordFollower:
 
     def solve(
         self,
-        other: Callable[[Problem, float, Floats, float, int], Report],
+        other: Solve,
         problem: Problem,
         lam: float,
         out: Floats,

@@ -4,14 +4,13 @@ Coordinate steps bring in the predictors that break the optimality conditions. A
 the active set then does the work of the many sweeps that correlated predictors would need.
 """
 
-import numpy as np
-
 from libc.math cimport INFINITY, copysign, fabs
-from libc.string cimport memcpy, memset
+from libc.stdlib cimport free
+from libc.string cimport memchr, memcpy, memset
 
 from varxl._solvers.cholesky cimport Factor, append, eliminate, remove, solve_lower, solve_upper
 from varxl._solvers.quadratic cimport duality_gap
-from varxl._solvers.runtime cimport axpy, hot, poll, subtract4
+from varxl._solvers.runtime cimport allocate, axpy, hot, list_flags, poll, subtract_rows
 
 cdef double ROUNDING = 1e-12  # a smaller relative violation is not one
 cdef double DAMPING = 1e-11  # keeps the factor defined when active predictors are collinear
@@ -30,6 +29,7 @@ cdef struct Equation:
     Py_ssize_t n_active
     Py_ssize_t* violators
     Py_ssize_t n_violators
+    unsigned char* flags
     double* slope
     double* step
     Factor factor  # of the first factor.size active predictors
@@ -45,20 +45,13 @@ cdef inline double diagonal(Equation* e, Py_ssize_t j) noexcept nogil:
 
 cdef hot refresh(Equation* e) noexcept nogil:
     # corr = cross - gram @ coef - ridge_term * coef
-    cdef const double* rows[4]
-    cdef double values[4]
-    cdef Py_ssize_t a, j, held = 0
+    cdef Py_ssize_t a, j
     memcpy(e.corr, e.cross, e.d * sizeof(double))
     for a in range(e.n_active):
         j = e.active[a]
+        e.step[a] = e.coef[j]
         e.corr[j] -= ridge_term(e, j) * e.coef[j]
-        rows[held], values[held] = e.gram + j * e.d, e.coef[j]
-        held += 1
-        if held == 4:
-            subtract4(e.d, values, rows, e.corr)
-            held = 0
-    for a in range(held):
-        axpy(e.d, -values[a], rows[a], e.corr)
+    subtract_rows(e.d, e.gram, e.n_active, e.active, e.step, e.corr)
 
 
 cdef hot coordinate_step(Equation* e, Py_ssize_t j) noexcept nogil:
@@ -71,26 +64,27 @@ cdef hot coordinate_step(Equation* e, Py_ssize_t j) noexcept nogil:
     axpy(e.d, -change, e.gram + j * e.d, e.corr)
 
 
-cdef hot flag_violators(Equation* e, unsigned char* flags) noexcept nogil:
-    # flags = abs(corr) > lam * weight
-    cdef const double* corr = e.corr
-    cdef const double* weight = e.weight
-    cdef double lam = e.lam * (1 + ROUNDING)
-    cdef Py_ssize_t j, d = e.d
+cdef hot flag_above(
+    Py_ssize_t d, const double* values, double level, const double* weight, unsigned char* flags
+) noexcept nogil:
+    # flags = abs(values) > level * weight
+    cdef Py_ssize_t j
     for j in range(d):
-        flags[j] = fabs(corr[j]) > lam * weight[j]
+        flags[j] = fabs(values[j]) > level * weight[j]
+
+
+cdef hot flag_nonzero(Py_ssize_t d, const double* values, unsigned char* flags) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(d):
+        flags[j] = values[j] != 0
 
 
 cdef double find_violators(Equation* e) noexcept nogil:
     """List the zero coefficients that want to move; return the dual norm over λ, at least 1."""
     cdef double excess = 1
-    cdef Py_ssize_t v, j, found = 0, count = 0
-    cdef unsigned char* flags = <unsigned char*>e.step
-    flag_violators(e, flags)
-    for j in range(e.d):  # with no branch, which would be mispredicted
-        e.violators[found] = j
-        found += flags[j]
-    for v in range(found):
+    cdef Py_ssize_t v, j, count = 0
+    flag_above(e.d, e.corr, e.lam * (1 + ROUNDING), e.weight, e.flags)
+    for v in range(list_flags(e.d, e.flags, e.violators)):
         j = e.violators[count] = e.violators[v]
         excess = max(excess, fabs(e.corr[j]) / (e.lam * e.weight[j]))
         count += e.coef[j] == 0
@@ -208,12 +202,10 @@ cdef int solve_active(Equation* e, double* work) except -1 nogil:
 
 
 cdef void collect_active(Equation* e) noexcept nogil:
-    cdef Py_ssize_t j, v, found = 0
+    cdef Py_ssize_t j, v
     e.n_active = e.factor.size = 0
-    for j in range(e.d):
-        e.violators[found] = j
-        found += e.coef[j] != 0
-    for v in range(found):
+    flag_nonzero(e.d, e.coef, e.flags)
+    for v in range(list_flags(e.d, e.flags, e.violators)):
         j = e.violators[v]
         if e.weight[j] == INFINITY or diagonal(e, j) <= 0 or e.n_active == e.capacity:
             e.coef[j] = 0
@@ -225,12 +217,9 @@ cdef void collect_active(Equation* e) noexcept nogil:
 cdef Py_ssize_t solve_equation(
     Equation* e, double tol, Py_ssize_t max_iter, double* gap, double* work
 ) except -1 nogil:
-    cdef Py_ssize_t j, iteration = 0
-    cdef double lam = e.lam * (1 + ROUNDING)
-    for j in range(e.d):
-        if fabs(e.cross[j]) > lam * e.weight[j]:
-            break
-    else:
+    cdef Py_ssize_t iteration = 0
+    flag_above(e.d, e.cross, e.lam * (1 + ROUNDING), e.weight, e.flags)
+    if memchr(e.flags, 1, e.d) == NULL:
         memset(e.coef, 0, e.d * sizeof(double))
         gap[0] = 0
         return 0
@@ -262,8 +251,8 @@ def solve_lasso(
     """Minimise ½‖Y − ZBᵀ‖² + λ Σ weight · (|B| + ridge · B²/2), starting from and into `coef`.
 
     `gram` is ZᵀZ with rank at most `rank`; `cross` is YᵀZ, of shape (k, d) like `weight` and
-    `coef`; `total` holds the k sums of squares of Y. Returns the most iterations that an
-    equation took, and the summed duality gap.
+    `coef`; `total` holds the k sums of squares of Y. Returns the duality gap over the
+    objective at zero, and the most iterations that an equation took.
     """
     cdef Py_ssize_t k = cross.shape[0], d = cross.shape[1], i, iterations = 0
     if not (
@@ -276,17 +265,22 @@ def solve_lasso(
     e.d, e.lam, e.ridge, e.gram = d, lam, ridge, &gram[0, 0]
     e.capacity = d if ridge > 0 else min(d, 2 * rank + 16)
     e.factor.stride = e.capacity | 1  # an odd stride spreads a column over the cache's sets
-    cdef double[:, ::1] vectors = np.empty((4, d))
-    cdef double[:, ::1] upper = np.empty((e.capacity, e.factor.stride))
-    cdef Py_ssize_t[:, ::1] lists = np.empty((2, d), dtype=np.intp)
-    e.corr, e.slope, e.step = &vectors[0, 0], &vectors[1, 0], &vectors[2, 0]
-    e.factor.inverse_diagonal, e.factor.upper = &vectors[3, 0], &upper[0, 0]
-    e.active, e.violators = &lists[0, 0], &lists[1, 0]
+    cdef Py_ssize_t n_reals = 4 * d + e.capacity * e.factor.stride
+    e.corr = <double*>allocate(n_reals * sizeof(double) + d * (2 * sizeof(Py_ssize_t) + 1))
+    e.slope, e.step = e.corr + d, e.corr + 2 * d
+    e.factor.inverse_diagonal, e.factor.upper = e.corr + 3 * d, e.corr + 4 * d
+    e.active = <Py_ssize_t*>(e.corr + n_reals)
+    e.violators, e.flags = e.active + d, <unsigned char*>(e.active + 2 * d)
 
-    cdef double gap, summed_gap = 0, work = 0
-    with nogil:
-        for i in range(k):
-            e.cross, e.weight, e.coef, e.total = &cross[i, 0], &weight[i, 0], &coef[i, 0], total[i]
-            iterations = max(iterations, solve_equation(&e, tol, max_iter, &gap, &work))
-            summed_gap += gap
-    return iterations, summed_gap
+    cdef double gap, summed_gap = 0, summed_total = 0, work = 0
+    try:
+        with nogil:
+            for i in range(k):
+                e.cross, e.weight, e.coef = &cross[i, 0], &weight[i, 0], &coef[i, 0]
+                e.total = total[i]
+                iterations = max(iterations, solve_equation(&e, tol, max_iter, &gap, &work))
+                summed_gap += gap
+                summed_total += e.total
+    finally:
+        free(e.corr)
+    return 0 if summed_gap <= 0 else summed_gap / (0.5 * summed_total), iterations

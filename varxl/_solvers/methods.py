@@ -103,7 +103,7 @@ def coordinate_method(task: Task) -> int:
     problem, columns = task.work.problem, task.columns
     assert task.tree.l1 is not None
     coef = task.coef[columns].T.copy()
-    iterations, _ = coordinate.solve_lasso(
+    _, iterations = coordinate.solve_lasso(
         task.work.gram_of(columns),
         problem.cross.take(columns, axis=1),
         problem.total,

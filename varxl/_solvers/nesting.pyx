@@ -55,3 +55,40 @@ def link_rows(const int[:, ::1] owner, const int[::1] parent):
         link[i] = find(link, i)
     labels, row_labels = np.unique(links[:n_rows], return_inverse=True)
     return row_labels, np.searchsorted(labels, links[n_rows:]) % len(labels)
+
+
+def arrange(const int[:, ::1] owner, const int[::1] parent):
+    """Order the (d, k) entries by equation, so that each group is a stretch of them.
+
+    Returns each node's first position, size and outermost node, and each entry's position; or
+    None if a group spans equations, or an entry is in none.
+    """
+    cdef Py_ssize_t d = owner.shape[0], k = owner.shape[1], n_nodes = parent.shape[0], i, j, node
+    by_node, places = np.zeros((5, n_nodes), np.intc), np.empty((d, k), np.intc)
+    cdef int[::1] start, size, top, cursor, row, taken = d * np.arange(k, dtype=np.intc)
+    cdef int[:, ::1] place = places
+    start, size, top, cursor, row = by_node
+    row[:] = -1
+    for node in range(1, n_nodes):
+        top[node] = top[parent[node]] or node
+    for j in range(d):
+        for i in range(k):
+            node = owner[j, i]
+            if not node or row[top[node]] not in (-1, i):
+                return None
+            size[node] += 1
+            row[top[node]] = i
+    for node in range(n_nodes - 1, 0, -1):
+        size[parent[node]] += size[node]
+    for node in range(1, n_nodes):
+        if parent[node]:
+            start[node] = cursor[node] = cursor[parent[node]]
+            cursor[parent[node]] += size[node]
+        elif size[node]:
+            start[node] = cursor[node] = taken[row[node]]
+            taken[row[node]] += size[node]
+    for j in range(d):
+        for i in range(k):
+            place[j, i] = cursor[owner[j, i]]
+            cursor[owner[j, i]] += 1
+    return *by_node[:3], places

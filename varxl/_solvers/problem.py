@@ -90,6 +90,9 @@ class Problem:
         return _column_squares(self.response)
 
 
+Solve = Callable[[Problem, float, Floats, float, int], Report]  # as `Solver.solve`
+
+
 class Workspace:
     """What our own solvers derive from a problem: made on first use, and shared by all its λ."""
 
@@ -128,6 +131,10 @@ class Workspace:
         level: float = self.factorisations[tree]
         return level
 
+    def report(self, gap: float, iterations: int) -> Report:
+        """For a gap in the objective's own units."""
+        return Report(0.0 if gap <= 0 else gap / (0.5 * self.total), iterations)
+
     def gram_of(self, columns: Integers) -> Floats:
         if self.affords_gram:
             return self.problem.gram.take(columns, axis=0).take(columns, axis=1)
@@ -153,17 +160,23 @@ class UpdatedProblem(Problem):
         design: Floats,
         response: Floats,
         cross: Floats,
+        total: Floats,
         gram: Callable[[], Floats],
         lineage: object,
     ) -> None:
         super().__init__(design, response)
-        self.__dict__["cross"] = cross
+        self.__dict__.update(cross=cross, total=total)
         self._derived["lineage"] = lineage
         self._current_gram = gram
 
     @_cached
     def gram(self) -> Floats:
         return self._current_gram()
+
+
+def is_wide(k: int, d: int, n: int) -> bool:
+    """Whether the (d, d) Gram matrix would dwarf the data and the coefficients."""
+    return d > max(4096, 50 * k, 2 * n)
 
 
 def _column_squares(matrix: Floats) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from libc.string cimport memcpy
 
 from varxl._solvers.blas cimport gemm, inner_product
+from varxl._solvers.runtime cimport add_outer
 from varxl._solvers.tree cimport GroupTree
 
 
@@ -96,6 +97,10 @@ def add_product(double[:, ::1] out, const double[:, ::1] left, const double[:, :
     cdef int m = left.shape[1], n = right.shape[1], rows = left.shape[0]
     if out.shape[0] != m or out.shape[1] != n or right.shape[0] != rows:
         raise ValueError("the matrices do not conform")
-    if m and n and rows:
-        with nogil:
+    if not (m and n and rows):
+        return
+    with nogil:
+        if rows == 1:
+            add_outer(m, n, &left[0, 0], &right[0, 0], &out[0, 0], n)
+        else:
             gemm(True, False, m, n, rows, 1, &left[0, 0], m, &right[0, 0], n, 1, &out[0, 0], n)

@@ -1,6 +1,8 @@
 """What every kernel needs from the machine: vector instructions and a way to be stopped."""
 
+from libc.stdint cimport uint64_t
 from libc.stdlib cimport malloc
+from libc.string cimport memcpy
 
 cdef extern from *:
     """
@@ -48,6 +50,25 @@ cdef inline void* allocate(size_t size) except NULL:
     return memory
 
 
+cdef inline Py_ssize_t list_flags(
+    Py_ssize_t n, const unsigned char* flags, Py_ssize_t* out
+) noexcept nogil:
+    # out = flatnonzero(flags), and its length. Most are zero, so they are skipped eight at a time.
+    cdef Py_ssize_t i, start = 0, found = 0
+    cdef uint64_t word
+    while start + 8 <= n:
+        memcpy(&word, flags + start, 8)
+        if word:
+            for i in range(8):  # with no branch, which would be mispredicted
+                out[found] = start + i
+                found += flags[start + i]
+        start += 8
+    for i in range(start, n):
+        out[found] = i
+        found += flags[i]
+    return found
+
+
 cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
     # x @ y. On short vectors a loop that is inlined beats a call to BLAS.
     cdef double total = 0
@@ -73,6 +94,15 @@ cdef inline void axpy(Py_ssize_t n, double a, const double* x, double* y) noexce
         y[i] += a * x[i]
 
 
+cdef inline hot add_outer(
+    Py_ssize_t m, Py_ssize_t n, const double* x, const double* y, double* matrix, Py_ssize_t stride
+) noexcept nogil:
+    # matrix += outer(x, y), in half the time of BLAS's general product
+    cdef Py_ssize_t i
+    for i in range(m):
+        axpy(n, x[i], y, matrix + i * stride)
+
+
 cdef inline void subtract4(
     Py_ssize_t n, const double* a, const double** x, double* y
 ) noexcept nogil:
@@ -85,3 +115,21 @@ cdef inline void subtract4(
     cdef Py_ssize_t i
     for i in range(n):
         y[i] -= a0 * x0[i] + a1 * x1[i] + a2 * x2[i] + a3 * x3[i]
+
+
+cdef inline void subtract_rows(
+    Py_ssize_t n, const double* matrix, Py_ssize_t count, const Py_ssize_t* index,
+    const double* a, double* y,
+) noexcept nogil:
+    # y -= a @ matrix[index], where the matrix has n columns; zeros in `a` cost nothing
+    cdef const double* rows[4]
+    cdef double values[4]
+    cdef Py_ssize_t i, held = 0
+    for i in range(count):
+        rows[held], values[held] = matrix + index[i] * n, a[i]
+        held += a[i] != 0
+        if held == 4:
+            subtract4(n, values, rows, y)
+            held = 0
+    for i in range(held):
+        axpy(n, -values[i], rows[i], y)

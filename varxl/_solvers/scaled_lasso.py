@@ -46,7 +46,7 @@ def scaled_lasso(design: Floats, response: Floats, weights: Floats, strays: floa
             break
         part, bounds = coef[live], weights[live] * noise[live, None]
         moments = gram, cross[live], total[live]
-        if solve_lasso(*moments, bounds, level, 0, part, n, _TOL, _MOST_ITERATIONS)[0] >= (
+        if solve_lasso(*moments, bounds, level, 0, part, n, _TOL, _MOST_ITERATIONS)[1] >= (
             _MOST_ITERATIONS
         ):
             notes = [ConvergenceWarning("a lasso that picks controls reached its iteration cap")]
