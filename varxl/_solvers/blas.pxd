@@ -60,19 +60,15 @@ cdef inline void solve_transposed(int n, double* a, double* b, int* pivots) noex
     dgesv(&n, &n, a, &n, pivots, b, &n, &info)
 
 
-cdef inline void multiply(
-    bint transpose_a, int m, int n, int inner, real* a, real* b, real* c
-) noexcept nogil:
-    # c = op(a) @ b, for contiguous arrays of either precision, with c of shape (m, n)
-    cdef char op_a = b"T" if transpose_a else b"N"
-    cdef int lda = m if transpose_a else inner
+cdef inline void multiply(int m, int n, int inner, real* a, real* b, real* c) noexcept nogil:
+    # c = a @ b, for contiguous arrays of either precision, with c of shape (m, n)
     cdef real one = 1, zero = 0
     if real is double:
-        dgemm(b"N", &op_a, &n, &m, &inner, &one, b, &n, a, &lda, &zero, c, &n)
+        dgemm(b"N", b"N", &n, &m, &inner, &one, b, &n, a, &inner, &zero, c, &n)
     elif narrow_pays(m, n):
-        narrow_product(m, n, inner, a, 1 if transpose_a else lda, lda if transpose_a else 1, b, c)
+        narrow_product(m, n, inner, a, inner, 1, b, c)
     else:
-        sgemm(b"N", &op_a, &n, &m, &inner, &one, b, &n, a, &lda, &zero, c, &n)
+        sgemm(b"N", b"N", &n, &m, &inner, &one, b, &n, a, &inner, &zero, c, &n)
 
 
 cdef inline void gemv(

@@ -1,22 +1,30 @@
-"""The hierarchical prox on a working set, in either precision, for one block of entries at a time.
+"""The hierarchical prox on a working set, in either precision, for one block at a time.
 
-A block is one equation if no group spans equations, and otherwise all the coefficients.
+A block is the equations that groups tie together, as the rows of an array. Most of a predictor's
+entries in it have the same innermost group, so the loops run along the rows, and the exceptions
+are then put right one by one.
 """
 
 from libc.math cimport sqrt
 
-from varxl._solvers.runtime cimport hot, real, real_dot
+from varxl._solvers.runtime cimport hot, real
+
+
+cdef struct OddEntry:
+    int entry, node
 
 
 cdef struct Forest:
-    Py_ssize_t size  # of a block
-    const Py_ssize_t* first_node  # of each block, and then the end
+    Py_ssize_t width  # of the working set
+    const Py_ssize_t* first_row  # of each block, and then the end
+    const Py_ssize_t* first_node  # the same
     const int* parent
     const int* first_peer  # nodes are in order of depth in a block; the first of each one's
-    bint by_entry  # runs are short, so each entry is one
-    Py_ssize_t* first_run  # of each block, and then the end
-    int* run_end  # a run is a stretch of a block's entries with one innermost group
-    int* run_node
+    int* usual  # (blocks, width): each predictor's innermost group
+    bint by_run  # stretches of predictors with one such group are long enough to vectorise
+    int* run_end  # (blocks, width)
+    Py_ssize_t* first_odd  # of each block, and then the end
+    OddEntry* odd
     double* level  # each group's threshold
     double* squares
     double* factor
@@ -46,24 +54,42 @@ cdef inline hot shrink_peers(
         factor[i], squares[i] = kept / norm, kept * kept
 
 
-cdef inline bint find_factors(Forest* f, Py_ssize_t block, real* values) noexcept nogil:
+cdef inline hot sum_squares(
+    Forest* f, Py_ssize_t block, real* values, real* by_predictor, real* held
+) noexcept nogil:
+    """Each group's own squares. The exceptions move from `values` to `held`."""
+    cdef Py_ssize_t i, a, start = 0, d = f.width, first = f.first_odd[block]
+    cdef const int* usual = f.usual + block * d
+    cdef const int* run_end = f.run_end + block * d
+    cdef real total
+    f.squares[0] = 0
+    for i in range(f.first_node[block], f.first_node[block + 1]):
+        f.squares[i] = 0
+    for i in range(first, f.first_odd[block + 1]):
+        total = held[i - first] = values[f.odd[i].entry]
+        values[f.odd[i].entry] = 0
+        f.squares[f.odd[i].node] += total * total
+    for a in range(d):
+        by_predictor[a] = values[a] * values[a]
+    for i in range(1, f.first_row[block + 1] - f.first_row[block]):
+        for a in range(d):
+            by_predictor[a] += values[i * d + a] * values[i * d + a]
+    if not f.by_run:
+        for a in range(d):
+            f.squares[usual[a]] += by_predictor[a]
+        return
+    while start < d:
+        total = 0
+        for a in range(start, run_end[0]):
+            total += by_predictor[a]
+        f.squares[usual[start]] += total
+        start, run_end = run_end[0], run_end + 1
+
+
+cdef inline bint find_factors(Forest* f, Py_ssize_t block) noexcept nogil:
     """Shrink each group by its level, innermost first; say whether anything is left."""
-    cdef Py_ssize_t run, node, i, start = 0
-    cdef Py_ssize_t first = f.first_node[block], stop = f.first_node[block + 1]
-    cdef const int* owner = f.run_node + f.first_run[block]
+    cdef Py_ssize_t node, start, first = f.first_node[block], stop = f.first_node[block + 1]
     cdef double* squares = f.squares
-    squares[0] = 0
-    for node in range(first, stop):
-        squares[node] = 0
-    if f.by_entry:
-        for i in range(f.size):
-            squares[owner[i]] += values[i] * values[i]
-    else:
-        for run in range(f.first_run[block], f.first_run[block + 1]):
-            squares[f.run_node[run]] += real_dot(
-                f.run_end[run] - start, values + start, values + start
-            )
-            start = f.run_end[run]
     cdef double outermost = squares[0]
     while stop > first:
         start = f.first_peer[stop - 1]
@@ -78,35 +104,34 @@ cdef inline bint find_factors(Forest* f, Py_ssize_t block, real* values) noexcep
     return outermost > 0
 
 
-cdef inline void shrink(
-    Forest* f, Py_ssize_t block, real* values, real* l1, real* out
-) noexcept nogil:
-    """out = prox(values). `l1` holds each entry's own threshold, or is NULL."""
-    cdef Py_ssize_t run, node, i, start = 0
+cdef inline hot shrink(Forest* f, Py_ssize_t block, real* values, real* spare) noexcept nogil:
+    """The groups' prox, in place. `spare` is room for a row and the block's exceptions."""
+    cdef Py_ssize_t i, a, start = 0, d = f.width, first = f.first_odd[block]
+    cdef const int* usual = f.usual + block * d
+    cdef const int* run_end = f.run_end + block * d
     cdef real scale
-    if l1 != NULL:
-        soft_threshold(f.size, values, l1, out)
-        values = out
-    find_factors(f, block, values)
+    sum_squares(f, block, values, spare, spare + d)
+    find_factors(f, block)
     f.factor[0] = 1
-    for node in range(f.first_node[block], f.first_node[block + 1]):
-        f.factor[node] *= f.factor[f.parent[node]]
-    cdef const int* owner = f.run_node + f.first_run[block]
-    if f.by_entry:
-        for i in range(f.size):
-            out[i] = <real>f.factor[owner[i]] * values[i]
-        return
-    for run in range(f.first_run[block], f.first_run[block + 1]):
-        scale = <real>f.factor[f.run_node[run]]
-        for i in range(start, f.run_end[run]):
-            out[i] = scale * values[i]
-        start = f.run_end[run]
+    for i in range(f.first_node[block], f.first_node[block + 1]):
+        f.factor[i] *= f.factor[f.parent[i]]
+    for a in range(0 if f.by_run else d):
+        spare[a] = <real>f.factor[usual[a]]
+    while f.by_run and start < d:
+        scale = <real>f.factor[usual[start]]
+        for a in range(start, run_end[0]):
+            spare[a] = scale
+        start, run_end = run_end[0], run_end + 1
+    for i in range(f.first_row[block + 1] - f.first_row[block]):
+        for a in range(d):
+            values[i * d + a] *= spare[a]
+    for i in range(first, f.first_odd[block + 1]):
+        values[f.odd[i].entry] = <real>f.factor[f.odd[i].node] * spare[d + i - first]
 
 
 cdef inline bint is_in_dual_ball(
-    Forest* f, Py_ssize_t block, real* values, real* l1
+    Forest* f, Py_ssize_t block, real* values, real* spare
 ) noexcept nogil:
-    """Whether the prox of `values`, which are overwritten, is zero."""
-    if l1 != NULL:
-        soft_threshold(f.size, values, l1, values)
-    return not find_factors(f, block, values)
+    """Whether the groups' prox of `values`, which are overwritten, is zero."""
+    sum_squares(f, block, values, spare, spare + f.width)
+    return not find_factors(f, block)

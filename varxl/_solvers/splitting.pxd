@@ -14,7 +14,7 @@ from libc.string cimport memset
 
 from varxl._solvers.anderson cimport MAX_DEPTH, History, extrapolate, record
 from varxl._solvers.blas cimport multiply
-from varxl._solvers.forest cimport Forest, is_in_dual_ball, shrink
+from varxl._solvers.forest cimport Forest, OddEntry, is_in_dual_ball, shrink, soft_threshold
 from varxl._solvers.runtime cimport allocate, hot, poll, real, real_dot
 from varxl._solvers.tree cimport GroupTree
 from varxl._solvers.working_set cimport Task
@@ -24,10 +24,12 @@ cdef enum:
     START  # the first state: the anchor plus its negative gradient
     MIRROR  # the anchor less its negative gradient; the ridge step leads from there to the anchor
     OFFSET  # the state less START
-    STATE
     COEF  # the prox of the state
     L1
     N_ARRAYS
+
+cdef enum:
+    SHORTEST_MEAN_RUN = 8  # below this, visiting predictors one by one is faster
 
 
 cdef struct Block:
@@ -44,52 +46,77 @@ cdef struct Step:  # with Z the predictors in `columns` times `scale`
     double trace  # ‖Z‖²
 
 
+cdef struct Partition:  # of the equations into blocks, for all the predictors
+    Py_ssize_t n_blocks, n_odd
+    const Py_ssize_t* equation  # in each row
+    const int* usual  # (blocks, d)
+    const Py_ssize_t* odd  # (n_odd, 4): the exceptions' blocks, rows in them, predictors and nodes
+
+
 cdef struct Run:
     Forest forest
     Block* blocks
-    Py_ssize_t n_blocks, depth, stride
+    Py_ssize_t k, depth
     bint has_l1
     double target, trace, penalty  # on the scale where the response's sum of squares is 1
 
 
-cdef inline hot reflect(Run* run, Py_ssize_t block, real* arrays, real* move) noexcept nogil:
+cdef inline Py_ssize_t rows_in(Run* run, Py_ssize_t block) noexcept nogil:
+    return run.forest.first_row[block + 1] - run.forest.first_row[block]
+
+
+cdef inline real* arrays_of(Run* run, Py_ssize_t block, real* memory) noexcept nogil:
+    return memory + run.forest.first_row[block] * run.forest.width * (N_ARRAYS + 2 * run.depth)
+
+
+cdef inline hot reflect(
+    Run* run, Py_ssize_t block, real* arrays, real* move, real* spare
+) noexcept nogil:
     """Take the penalty's prox. `move` gets the reflected state less the anchor's mirror."""
-    cdef Py_ssize_t i, n = run.forest.size
+    cdef Block* own = run.blocks + block
+    cdef Py_ssize_t i, n = rows_in(run, block) * run.forest.width
     cdef real* start = arrays + START * n
     cdef real* mirror = arrays + MIRROR * n
     cdef real* offset = arrays + OFFSET * n
-    cdef real* state = arrays + STATE * n
     cdef real* coef = arrays + COEF * n
+    cdef real subgradient, penalty = 0
     for i in range(n):
-        state[i] = start[i] + offset[i]
-    shrink(&run.forest, block, state, arrays + L1 * n if run.has_l1 else NULL, coef)
+        coef[i] = start[i] + offset[i]
+    if run.has_l1:
+        soft_threshold(n, coef, arrays + L1 * n, coef)
+    shrink(&run.forest, block, coef, spare)
     for i in range(n):
-        move[i] = coef[i] + coef[i] - state[i] - mirror[i]
+        subgradient = start[i] + offset[i] - coef[i]
+        move[i] = coef[i] - subgradient - mirror[i]
+        penalty += coef[i] * subgradient
+    run.penalty += penalty - own.penalty
+    own.penalty = penalty
 
 
 cdef inline hot advance(
-    Run* run, Py_ssize_t block, real* arrays, real* step, real* spare
+    Run* run, Py_ssize_t block, real* arrays, real* step, real* corr, real* spare
 ) noexcept nogil:
-    """Go on from the ridge solution, which is the anchor plus `step`, or finish the block."""
+    """Go on from the ridge solution, which is the anchor plus `step`, or finish the block.
+
+    `corr` is room for that solution's negative gradient.
+    """
     cdef Block* own = run.blocks + block
-    cdef Py_ssize_t i, n = run.forest.size, slot = own.history.count % run.depth
+    cdef Py_ssize_t i, n = rows_in(run, block) * run.forest.width
+    cdef Py_ssize_t slot = own.history.count % run.depth
     cdef real* start = arrays + START * n
     cdef real* mirror = arrays + MIRROR * n
     cdef real* offset = arrays + OFFSET * n
-    cdef real* state = arrays + STATE * n
     cdef real* coef = arrays + COEF * n
     cdef real* residuals = arrays + N_ARRAYS * n
     cdef real* iterates = residuals + run.depth * n
     cdef real* residual = residuals + slot * n
     cdef real* iterate = iterates + slot * n
-    cdef real relaxation = 1.7, half = 0.5, penalty = 0, shrinkage
+    cdef real relaxation = 1.7, half = 0.5, shrinkage, size = 0
     for i in range(n):
         residual[i] = half * (start[i] + mirror[i]) - coef[i] + step[i]
     for i in range(n):
         iterate[i] = offset[i] + relaxation * residual[i]
-        penalty += coef[i] * (state[i] - coef[i])
-    run.penalty += penalty - own.penalty
-    own.penalty = penalty
+        size += (start[i] + offset[i]) * (start[i] + offset[i])
     record(&own.history, run.depth, n, residuals)
     cdef double square = own.history.products[slot][slot]
 
@@ -97,67 +124,62 @@ cdef inline hot advance(
     # slack · penalty + slack² − ⟨coef, residual⟩ + trace · ‖residual‖². Each has a share.
     cdef double slack = min(0.65 * run.target / max(run.penalty, 1e-300), 0.2 * sqrt(run.target))
     cdef double rounding = FLT_EPSILON if real is float else DBL_EPSILON
-    if run.trace * square * run.n_blocks <= 0.05 * run.target:
-        if -real_dot(n, coef, residual) * sqrt(run.n_blocks) <= 0.3 * run.target:
+    cdef double share = <double>rows_in(run, block) / run.k
+    if run.trace * square <= 0.05 * share * run.target:
+        if -real_dot(n, coef, residual) <= 0.3 * sqrt(share) * run.target:
             shrinkage = <real>(1 / (1 + slack))
             for i in range(n):
-                spare[i] = shrinkage * (state[i] - coef[i] + residual[i])
-            own.finished = is_in_dual_ball(
-                &run.forest, block, spare, arrays + L1 * n if run.has_l1 else NULL
-            )
-        own.finished |= square <= rounding * rounding * real_dot(n, state, state)
+                corr[i] = shrinkage * (start[i] + offset[i] - coef[i] + residual[i])
+            if run.has_l1:
+                soft_threshold(n, corr, arrays + L1 * n, corr)
+            own.finished = is_in_dual_ball(&run.forest, block, corr, spare)
+        own.finished |= square <= rounding * rounding * size
     if not own.finished and square > 0:
         extrapolate(&own.history, run.depth, n, iterates, offset)
 
 
 cdef inline hot ridge_step(
-    Step* step, real* matrix, real* transposed, bint by_equation, int k, real* move, real* out,
-    real* spare,
+    Step* step, real* matrix, real* transposed, int k, real* move, real* out, real* spare
 ) noexcept nogil:
-    """out = move − matrix.T @ matrix @ move if `factored`, or else matrix @ move.
-
-    `move` and `out` have shape (d, k). If `by_equation` they have shape (k, d), and then the
-    matrix is needed `transposed` too.
-    """
+    """out = move − move @ transposed @ matrix if `factored`, or else move @ matrix."""
     cdef int n = step.rows, d = step.width
-    cdef bint factored = step.factored
-    cdef real* first = spare if factored else out
     cdef Py_ssize_t i
-    if by_equation:
-        multiply(False, k, n, d, move, transposed, first)
-    else:
-        multiply(False, n, k, d, matrix, move, first)
-    if factored:
-        if by_equation:
-            multiply(False, k, d, n, first, matrix, out)
-        else:
-            multiply(True, d, k, n, matrix, first, out)
-        for i in range(<Py_ssize_t>k * d):
-            out[i] = move[i] - out[i]
+    if not step.factored:
+        multiply(k, d, d, move, matrix, out)
+        return
+    multiply(k, n, d, move, transposed, spare)
+    multiply(k, d, n, spare, matrix, out)
+    for i in range(<Py_ssize_t>k * d):
+        out[i] = move[i] - out[i]
 
 
 cdef inline void plant(
-    Forest* f, GroupTree tree, Step* step, double lam, Py_ssize_t n_blocks
+    Forest* f, GroupTree tree, Partition* parts, Step* step, double lam, int* position
 ) noexcept nogil:
-    """Find the runs and the levels of the groups, on the scaled working set."""
-    cdef Py_ssize_t block, a, i, node, position, run = 0, k = tree.n_series
-    cdef Py_ssize_t width = k // n_blocks
-    cdef const int* owner
-    for node in range(tree.n_nodes):
-        f.level[node] = 0
-    for block in range(n_blocks):
-        f.first_run[block] = run
-        position, node = 0, -1
-        for a in range(step.width):
-            owner = &tree._owner[step.columns[a] * k + block]
-            for i in range(width):
-                if owner[i] != node or f.by_entry:
-                    node = f.run_node[run] = owner[i]
-                    f.level[node] = step.scale[a]
-                    run += 1
-                position += 1
-                f.run_end[run - 1] = position
-    f.first_run[n_blocks] = run
+    """Find the runs, the exceptions and the levels of the groups, on the scaled working set."""
+    cdef Py_ssize_t block, a, node, run, runs = 0, count = 0, d = step.width
+    cdef const Py_ssize_t* odd = parts.odd
+    cdef int* usual
+    memset(f.level, 0, tree.n_nodes * sizeof(double))
+    for block in range(parts.n_blocks):
+        usual, run = f.usual + block * d, block * d - 1
+        for a in range(d):
+            usual[a] = parts.usual[block * tree.n_predictors + step.columns[a]]
+            f.level[usual[a]] = step.scale[a]
+            run += not a or usual[a] != usual[a - 1]
+            f.run_end[run] = a + 1
+        runs += run + 1 - block * d
+    f.by_run = SHORTEST_MEAN_RUN * runs <= parts.n_blocks * d
+    memset(position, -1, tree.n_predictors * sizeof(int))
+    for a in range(d):
+        position[step.columns[a]] = a
+    for block in range(parts.n_blocks + 1):
+        f.first_odd[block] = count
+        while odd < parts.odd + 4 * parts.n_odd and odd[0] == block:
+            if (a := position[odd[2]]) >= 0:
+                f.odd[count], f.level[odd[3]] = OddEntry(odd[1] * d + a, odd[3]), step.scale[a]
+                count += 1
+            odd += 4
     for node in range(tree.n_nodes - 1, 0, -1):
         if f.level[node] > 0:
             f.level[f.parent[node]] = f.level[node]
@@ -165,104 +187,111 @@ cdef inline void plant(
 
 
 cdef inline void load(
-    Py_ssize_t k, const double* anchor, double up, const double* corr, double down, real* arrays,
-    Py_ssize_t stride, Py_ssize_t n,
+    Task task, Step* step, Py_ssize_t equation, const double* inverse, double unit, real* row,
+    Py_ssize_t n,
 ) noexcept nogil:
-    """One predictor's entries of START and MIRROR."""
-    cdef Py_ssize_t i
-    for i in range(k):
-        arrays[START * n + i * stride] = <real>(anchor[i] * up + corr[i] * down)
-        arrays[MIRROR * n + i * stride] = <real>(anchor[i] * up - corr[i] * down)
+    """One equation's row of START, MIRROR and L1. `inverse` is that of the scales."""
+    cdef Py_ssize_t a, j, k = task.tree.n_series
+    cdef const double* anchor = &task._dual_point[0, equation]
+    cdef const double* corr = &task._corr[0, equation]
+    cdef double point, pull, down = 1 / unit
+    for a in range(step.width):
+        j = step.columns[a] * k
+        point, pull = anchor[j] * inverse[a] * down, corr[j] * step.scale[a] * down
+        row[START * n + a], row[MIRROR * n + a] = <real>(point + pull), <real>(point - pull)
+    for a in range(step.width * task.tree.has_l1):
+        j = step.columns[a] * k + equation
+        row[L1 * n + a] = <real>(task.lam * down * step.scale[a] * task.tree._l1[j])
+
+
+cdef inline void store(
+    Task task, Step* step, Py_ssize_t equation, double unit, real* coef, real* last_step
+) noexcept nogil:
+    """Give the task one equation's coefficients, and move its dual point."""
+    cdef Py_ssize_t a, j, k = task.tree.n_series
+    cdef double* out = &task._coef[0, equation]
+    cdef double* anchor = &task._dual_point[0, equation]
+    for a in range(step.width):
+        j = step.columns[a] * k
+        out[j] = coef[a] * step.scale[a] * unit
+        anchor[j] += last_step[a] * step.scale[a] * unit
 
 
 cdef inline Py_ssize_t split(
-    Task task, GroupTree tree, Forest forest, Py_ssize_t n_blocks, Step* step, real* matrix,
-    Py_ssize_t depth, Py_ssize_t max_iter,
+    Task task, GroupTree tree, Forest forest, Partition* parts, Step* step, real* matrix,
+    real* transposed, Py_ssize_t depth, Py_ssize_t max_iter,
 ) except -1:
     """Iterate until the duality gap looks to be below the task's target, and count the iterations.
 
-    The matrix's type sets the precision. There is one block, or one for each equation; `forest`
-    has their nodes. The anchor is the task's dual point, which gets the last ridge solution.
+    The matrix's type sets the precision, and `forest` has the blocks' rows and nodes. The anchor
+    is the task's dual point, which gets the last ridge solution. Blocks finish one by one.
     """
     cdef Py_ssize_t k = tree.n_series, d = step.width, n_nodes = tree.n_nodes
-    cdef Py_ssize_t n = d * k // n_blocks, width = k // n_blocks
-    cdef bint transposes = step.factored and n_blocks > 1
+    cdef Py_ssize_t n_blocks = parts.n_blocks, n_spare = max(step.rows * k, d + parts.n_odd)
     cdef double total = task.moments.total
     cdef Run run
-    run.n_blocks, run.depth, run.stride = n_blocks, depth, (N_ARRAYS + 2 * depth) * n
-    run.has_l1, run.target, run.trace, run.penalty = tree.has_l1, task.target / total, step.trace, 0
-    cdef Py_ssize_t n_reals = n_blocks * run.stride + (3 * d + step.rows) * k
-    n_reals += transposes * d * step.rows
+    run.k, run.depth, run.has_l1 = k, depth, tree.has_l1
+    run.target, run.trace, run.penalty = task.target / total, step.trace, 0
     run.blocks = <Block*>allocate(
-        n_blocks * sizeof(Block) + 3 * n_nodes * sizeof(double) + 2 * d * k * sizeof(int)
-        + (2 * n_blocks + 1) * sizeof(Py_ssize_t) + n_reals * sizeof(real)
+        n_blocks * sizeof(Block) + (3 * n_nodes + d) * sizeof(double)
+        + (2 * n_blocks + 1) * sizeof(Py_ssize_t) + parts.n_odd * sizeof(OddEntry)
+        + ((N_ARRAYS + 2 * depth + 2) * d * k + n_spare) * sizeof(real)
+        + (2 * n_blocks * d + tree.n_predictors) * sizeof(int)
     )
     memset(run.blocks, 0, n_blocks * sizeof(Block))
-    forest.size, forest.level = n, <double*>(run.blocks + n_blocks)
+    forest.width, forest.level = d, <double*>(run.blocks + n_blocks)
     forest.squares, forest.factor = forest.level + n_nodes, forest.level + 2 * n_nodes
-    forest.first_run = <Py_ssize_t*>(forest.factor + n_nodes)
-    cdef Py_ssize_t* live = forest.first_run + n_blocks + 1
-    forest.run_end = <int*>(live + n_blocks)
-    forest.run_node = forest.run_end + d * k
-    run.forest = forest
-    cdef real* memory = <real*>(forest.run_node + d * k)
-    cdef real* moves = memory + n_blocks * run.stride  # of the unfinished blocks alone
+    cdef double* inverse = forest.factor + n_nodes
+    forest.first_odd = <Py_ssize_t*>(inverse + d)
+    cdef Py_ssize_t* live = forest.first_odd + n_blocks + 1
+    forest.odd = <OddEntry*>(live + n_blocks)
+    cdef real* memory = <real*>(forest.odd + parts.n_odd)
+    cdef real* moves = memory + (N_ARRAYS + 2 * depth) * d * k  # of the unfinished blocks alone
     cdef real* steps = moves + d * k
-    cdef real* last_steps = steps + d * k
-    cdef real* spare = last_steps + d * k
-    cdef real* transposed = spare + step.rows * k if transposes else matrix
+    cdef real* spare = steps + d * k
+    forest.usual = <int*>(spare + n_spare)
+    forest.run_end = forest.usual + n_blocks * d
+    run.forest = forest
 
-    cdef Py_ssize_t a, b, i, j, n_live = n_blocks, kept, iteration = 0
-    cdef double unit = sqrt(total), work = 0, up, down
-    cdef double* coef = &task._coef[0, 0]
-    cdef double* anchor = &task._dual_point[0, 0]
-    # Entry (a, i) of an array is at a · by_predictor + i · by_equation.
-    cdef Py_ssize_t by_predictor = width, by_equation = run.stride if width == 1 else 1
+    cdef Py_ssize_t a, b, i, n, row, n_live = n_blocks, kept, iteration = 0
+    cdef const Py_ssize_t* equation
+    cdef real* arrays
+    cdef double unit = sqrt(total), work = 0
     try:
         with nogil:
-            for a in range(d * transposes):
-                for i in range(step.rows):
-                    transposed[a * step.rows + i] = matrix[i * d + a]
-            plant(&run.forest, tree, step, task.lam / unit, n_blocks)
+            plant(&run.forest, tree, parts, step, task.lam / unit, forest.run_end + n_blocks * d)
             for a in range(d):
-                j, up, down = step.columns[a] * k, 1 / (step.scale[a] * unit), step.scale[a] / unit
-                load(
-                    k, anchor + j, up, &task._corr[0, 0] + j, down, memory + a * by_predictor,
-                    by_equation, n,
-                )
-                for i in range(k * run.has_l1):
-                    memory[L1 * n + a * by_predictor + i * by_equation] = <real>(
-                        task.lam * down * tree._l1[j + i]
-                    )
+                inverse[a] = 1 / step.scale[a]
             for b in range(n_blocks):
-                live[b] = b
-                memset(memory + b * run.stride + OFFSET * n, 0, n * sizeof(real))
+                live[b], arrays, n = b, arrays_of(&run, b, memory), rows_in(&run, b) * d
+                equation = parts.equation + forest.first_row[b]
+                for i in range(rows_in(&run, b)):
+                    load(task, step, equation[i], inverse, unit, arrays + i * d, n)
+                memset(arrays + OFFSET * n, 0, n * sizeof(real))
 
-            while n_live and iteration < max_iter:
-                iteration += 1
-                poll(&work, (4.0 * step.rows + 100) * n * n_live)
-                for a in range(n_live):
-                    reflect(&run, live[a], &memory[live[a] * run.stride], moves + a * n)
-                ridge_step(
-                    step, matrix, transposed, n_blocks > 1, n_live * width, moves, steps, spare
-                )
-                kept = 0
-                for a in range(n_live):
-                    b = live[a]
-                    advance(&run, b, &memory[b * run.stride], steps + a * n, moves + a * n)
-                    if run.blocks[b].finished or iteration == max_iter:
-                        for i in range(n):
-                            last_steps[b * n + i] = steps[a * n + i]
+            while n_live:
+                iteration, row = iteration + 1, 0
+                for b in live[:n_live]:
+                    reflect(&run, b, arrays_of(&run, b, memory), moves + row * d, spare)
+                    row += rows_in(&run, b)
+                poll(&work, (4.0 * step.rows + 100) * d * row)
+                ridge_step(step, matrix, transposed, row, moves, steps, spare)
+                kept = row = 0
+                for b in live[:n_live]:
+                    arrays, n = arrays_of(&run, b, memory), rows_in(&run, b) * d
+                    advance(&run, b, arrays, steps + row * d, moves + row * d, spare)
+                    if run.blocks[b].finished or iteration >= max_iter:
+                        equation = parts.equation + forest.first_row[b]
+                        for i in range(rows_in(&run, b)):
+                            store(
+                                task, step, equation[i], unit, arrays + COEF * n + i * d,
+                                steps + (row + i) * d,
+                            )
                     else:
                         live[kept] = b
                         kept += 1
+                    row += rows_in(&run, b)
                 n_live = kept
-
-            for a in range(d):
-                j, up = step.columns[a] * k, step.scale[a] * unit
-                for i in range(k):
-                    coef[j + i] = memory[COEF * n + a * by_predictor + i * by_equation] * up
-                    anchor[j + i] += last_steps[a * width + i * (n if width == 1 else 1)] * up
     finally:
         free(run.blocks)
     return iteration

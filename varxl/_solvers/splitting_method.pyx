@@ -9,16 +9,16 @@ from varxl._solvers.forest cimport Forest
 from varxl._solvers.inverse cimport Inverse
 from varxl._solvers.metric cimport estimate_metric, metric_scratch
 from varxl._solvers.runtime cimport allocate
-from varxl._solvers.splitting cimport Step, split
+from varxl._solvers.splitting cimport Partition, Step, split
 from varxl._solvers.tree cimport GroupTree
 from varxl._solvers.working_set cimport Moments, Task
 
 from varxl._solvers import nesting
+from varxl._solvers.partition import Blocks
 from varxl._solvers.ridge_step import DRIFT, ridge_step
 
 cdef Py_ssize_t ITERATIONS_PER_METRIC = 120  # then it is estimated again, from better coefficients
 cdef Py_ssize_t HISTORY_BYTES = 2**28
-cdef Py_ssize_t SHORTEST_MEAN_RUN = 3  # below this, visiting entries one by one is faster
 # float32 serves while the gap that is asked for is well above its rounding, the ridge step is well
 # conditioned, and the first rounds have not failed.
 cdef double LEAST_SINGLE_GAP = 2e-7
@@ -31,15 +31,23 @@ cdef class SplittingMethod:
 
     cdef object original
     cdef GroupTree tree  # with its nodes in order of their blocks, and of their depth in each
-    cdef const Py_ssize_t[::1] cluster, first_node
-    cdef const int[::1] first_peer
-    cdef bint by_entry
+    cdef const Py_ssize_t[::1] cluster
+    cdef object blocks  # which owns what these two point to
+    cdef Forest forest
+    cdef Partition parts
 
     def __init__(self, tree):
         self.original, self.cluster = tree, nesting.link_rows(tree.owner, tree.parent)[0]
-        self.tree, self.first_node, self.first_peer = _in_blocks(tree)
-        owner = self.tree.owner.T if len(self.first_node) > 2 else self.tree.owner
-        self.by_entry = SHORTEST_MEAN_RUN * np.count_nonzero(np.diff(owner.ravel())) > owner.size
+        blocks = self.blocks = Blocks.of(tree)
+        cdef const Py_ssize_t[::1] first_row = blocks.first_row, first_node = blocks.first_node
+        cdef const Py_ssize_t[::1] equation = blocks.equation, odd = blocks.odd.reshape(-1)
+        cdef const int[::1] first_peer = blocks.first_peer, usual = blocks.usual.reshape(-1)
+        self.tree, self.forest.parent = blocks.tree, &(<GroupTree>blocks.tree)._parent[0]
+        self.forest.first_row, self.forest.first_node = &first_row[0], &first_node[0]
+        self.forest.first_peer = &first_peer[0]
+        self.parts = Partition(len(blocks.usual), len(blocks.odd), &equation[0], &usual[0], NULL)
+        if self.parts.n_odd:
+            self.parts.odd = &odd[0]
 
     def __reduce__(self):
         return SplittingMethod, (self.original,)
@@ -50,7 +58,7 @@ cdef class SplittingMethod:
         try:
             with nogil:
                 estimate_metric(
-                    task, self.tree, &self.cluster[0], self.first_node.shape[0] > 2, metric,
+                    task, self.tree, &self.cluster[0], self.parts.n_blocks > 1, metric,
                     metric + task.width,
                 )
             if task.rounds >= SINGLE_ROUNDS or not self.follow(task, metric):
@@ -95,25 +103,29 @@ cdef class SplittingMethod:
         cdef Py_ssize_t size = sizeof(float) if single else sizeof(double)
         cdef Py_ssize_t depth = min(max(HISTORY_BYTES // (2 * size * d * self.tree.n_series), 3), 6)
         cdef Py_ssize_t most = min(task.max_iter, ITERATIONS_PER_METRIC)
-        cdef Py_ssize_t n_blocks = self.first_node.shape[0] - 1
-        cdef Forest forest
-        forest.first_node, forest.parent = &self.first_node[0], &self.tree._parent[0]
-        forest.first_peer, forest.by_entry = &self.first_peer[0], self.by_entry
 
-        cdef unsigned char[::1] factor
+        cdef unsigned char[::1] factor, other
         cdef void* matrix
+        cdef void* transposed = NULL
         if step.factored:
             whitened = task.ridge_step.whitened.astype("f" if single else "d", "C", copy=False)
             factor, step.rows = whitened.reshape(-1).view(np.uint8), len(whitened)
-            matrix = &factor[0]
+            other = whitened.T.ravel().view(np.uint8)
+            matrix, transposed = &factor[0], &other[0]
         else:
             matrix = allocate(d * d * size)
             with nogil:
                 inverse.scale_into(<float*>matrix if single else NULL, <double*>matrix)
         try:
             if single:
-                return split(task, self.tree, forest, n_blocks, &step, <float*>matrix, depth, most)
-            return split(task, self.tree, forest, n_blocks, &step, <double*>matrix, depth, most)
+                return split(
+                    task, self.tree, self.forest, &self.parts, &step, <float*>matrix,
+                    <float*>transposed, depth, most,
+                )
+            return split(
+                task, self.tree, self.forest, &self.parts, &step, <double*>matrix,
+                <double*>transposed, depth, most,
+            )
         finally:
             if not step.factored:
                 free(matrix)
@@ -125,25 +137,3 @@ cdef object _array(const double* values, Py_ssize_t n):
     for i in range(n):
         result[i] = values[i]
     return result.base
-
-
-def _in_blocks(tree):
-    """The tree in its new order, each block's first node, and each node's first peer.
-
-    If no group spans equations, each equation is a block.
-    """
-    cluster, node_cluster = nesting.link_rows(tree.owner.T.copy(), tree.parent)
-    n_blocks = tree.n_series if cluster.max() + 1 == tree.n_series else 1
-    block = np.argsort(cluster)[node_cluster] * (n_blocks > 1)
-    block[0] = -1
-    depth, above = np.zeros(tree.n_nodes, np.intp), tree.parent
-    while above.any():
-        depth, above = depth + (above > 0), tree.parent[above]
-    keys = block * (depth.max() + 1) + depth
-    order = np.argsort(keys, kind="stable")
-    number = np.argsort(order).astype(np.intc)
-    renumbered = GroupTree(
-        number[tree.owner], number[tree.parent[order]], tree.weight[order], tree.l1
-    )
-    first_peer = np.searchsorted(keys[order], keys[order]).astype(np.intc)
-    return renumbered, np.searchsorted(block[order], np.arange(n_blocks + 1)), first_peer
