@@ -13,8 +13,8 @@ from varxl import VARXL, solvers
 from varxl._penalties.grouping import structure_of
 from varxl._solvers import active_newton, bordered, chord, small_groups, splitting_method
 from varxl._solvers.bounded import exact_bounded_step
+from varxl._solvers.descent import merged
 from varxl._solvers.scaled_ridge import ScaledRidge
-from varxl._solvers.scales import _merged
 from varxl._solvers.shape import Shape
 from varxl._solvers.splitting_method import SplittingMethod
 
@@ -284,9 +284,10 @@ def test_the_scaled_ridge_and_its_hessian_equal_dense_algebra(penalty):
     scales[2] = factors[3] = 0
     response = rng.standard_normal((17, n))
     ridge = ScaledRidge(shape, design.copy(), response, scales)
-    groups, hessian = _merged(*ridge.hessian(slope.copy(), factors, False))
+    groups, hessian = merged(*ridge.hessian(slope.copy(), factors, False))
     assert set(groups) == set(owner.flat) - {3}
-    corr, moved, expected = ridge.solve(shift.copy()), ridge.respond(shift.copy()), 0
+    corr, moved, expected = ridge.solve(shift.copy()), np.zeros_like(shift), 0
+    ridge.respond(shift.copy(), moved)
     for i in range(17):
         inverse = np.linalg.inv(np.eye(n) + design.T * scales[owner[:, i]] @ design)
         np.testing.assert_allclose(

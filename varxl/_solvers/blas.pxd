@@ -3,7 +3,7 @@
 from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, dtrmm, sgemm, ssyrk, strmm
 from scipy.linalg.cython_lapack cimport dgesv
 
-from varxl._solvers.narrow cimport narrow_pays, narrow_product
+from varxl._solvers.narrow cimport narrow_double, narrow_float, narrow_pays
 from varxl._solvers.runtime cimport real
 
 
@@ -15,6 +15,12 @@ cdef inline void gemm(
     # c = alpha * op(a) @ op(b) + beta * c, with c of shape (m, n)
     cdef char op_a = b"T" if transpose_a else b"N"
     cdef char op_b = b"T" if transpose_b else b"N"
+    if not transpose_b and narrow_pays(m, n, inner):
+        narrow_double(
+            m, n, inner, alpha, a, 1 if transpose_a else lda, lda if transpose_a else 1, b, ldb,
+            beta, c, ldc,
+        )
+        return
     dgemm(&op_b, &op_a, &n, &m, &inner, &alpha, <double*>b, &ldb, <double*>a, &lda, &beta, c, &ldc)
 
 
@@ -26,6 +32,12 @@ cdef inline void gemm32(
     cdef char op_a = b"T" if transpose_a else b"N"
     cdef char op_b = b"T" if transpose_b else b"N"
     cdef int lda = max(m if transpose_a else inner, 1), ldb = max(inner if transpose_b else n, 1)
+    if not transpose_b and narrow_pays(m, n, inner):
+        narrow_float(
+            m, n, inner, alpha, a, 1 if transpose_a else lda, lda if transpose_a else 1, b, ldb,
+            beta, c, ldc,
+        )
+        return
     sgemm(&op_b, &op_a, &n, &m, &inner, &alpha, <float*>b, &ldb, <float*>a, &lda, &beta, c, &ldc)
 
 
@@ -62,13 +74,10 @@ cdef inline void solve_transposed(int n, double* a, double* b, int* pivots) noex
 
 cdef inline void multiply(int m, int n, int inner, real* a, real* b, real* c) noexcept nogil:
     # c = a @ b, for contiguous arrays of either precision, with c of shape (m, n)
-    cdef real one = 1, zero = 0
     if real is double:
-        dgemm(b"N", b"N", &n, &m, &inner, &one, b, &n, a, &inner, &zero, c, &n)
-    elif narrow_pays(m, n):
-        narrow_product(m, n, inner, a, inner, 1, b, c)
+        gemm(False, False, m, n, inner, 1, a, inner, b, n, 0, c, n)
     else:
-        sgemm(b"N", b"N", &n, &m, &inner, &one, b, &n, a, &inner, &zero, c, &n)
+        gemm32(False, False, m, n, inner, 1, a, b, 0, c, n)
 
 
 cdef inline void gemv(

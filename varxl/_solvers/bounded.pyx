@@ -2,20 +2,31 @@
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport fabs, fabsf
 
 from varxl._solvers.cholesky cimport Factor, append, solve_lower, solve_upper
 from varxl._solvers.runtime cimport dot, hot, poll
 
 cdef double DAMPING = 1e-5  # collinear groups make the Hessian singular
+cdef double RELAXATION = 1.25  # of each coordinate step, which saves a third of the sweeps
 cdef Py_ssize_t MOST_SWEEPS = 60
 
 
-cdef hot add_row(Py_ssize_t n, float factor, const float* row, float* out) noexcept nogil:
-    # out += factor * row; for a few hundred numbers, a call to BLAS costs more than the loop
-    cdef Py_ssize_t i
+cdef hot sweep(
+    Py_ssize_t n, const float* hessian, const float* inverse, const float* lower, float* x,
+    float* slope, float* largest,
+) noexcept nogil:
+    """One step on each coordinate. `inverse` is that of the diagonal."""
+    cdef Py_ssize_t i, j
+    cdef float change, new
+    largest[0] = 0
     for i in range(n):
-        out[i] += factor * row[i]
+        new = max(x[i] + slope[i] * inverse[i], lower[i])
+        if change := x[i] - new:
+            x[i] = new
+            largest[0] = max(largest[0], fabsf(change) * hessian[i * n + i])
+            for j in range(n):
+                slope[j] += change * hessian[i * n + j]
 
 
 def bounded_step(
@@ -31,31 +42,31 @@ def bounded_step(
         raise ValueError("the Hessian, the right side and the bounds do not conform")
     result = np.zeros(n)
     cdef double[::1] x = result
-    cdef float[::1] slope = np.empty(n, np.float32)
-    cdef double unit = 0, curvature, new, largest, first = 0, work = 0
-    cdef float change
+    cdef float[:, ::1] memory = np.zeros((4, n + 1), np.float32)
+    cdef float* inverse = &memory[0, 0]
+    cdef float* bound = &memory[1, 0]
+    cdef float* step = &memory[2, 0]
+    cdef float* slope = &memory[3, 0]
+    cdef double unit = 0, first = 0, work = 0
+    cdef float largest
     cdef Py_ssize_t i, _sweep
     with nogil:
         for i in range(n):
             unit = max(unit, fabs(right[i]))
-        for i in range(n):
-            slope[i] = <float>(right[i] / unit) if unit else 0
+        for i in range(n if unit else 0):
+            slope[i], bound[i] = <float>(right[i] / unit), <float>(lower[i] / unit)
+            if hessian[i, i] > 0:
+                inverse[i] = <float>(RELAXATION / hessian[i, i])
+            else:
+                step[i] = bound[i]
         for _sweep in range(MOST_SWEEPS if unit else 0):
             poll(&work, 2.0 * n * n)
-            largest = 0
-            for i in range(n):
-                curvature = hessian[i, i] * (1 + DAMPING)
-                new = lower[i]
-                if curvature > 0:
-                    new = max(x[i] + unit * slope[i] / curvature, new)
-                change = <float>((x[i] - new) / unit)
-                if change != 0:
-                    x[i] = new
-                    largest = max(largest, fabs(change) * curvature)
-                    add_row(n, change, &hessian[i, 0], &slope[0])
+            sweep(n, &hessian[0, 0], inverse, bound, step, slope, &largest)
             first = max(first, largest)
             if largest <= accuracy * first:
                 break
+        for i in range(n if unit else 0):
+            x[i] = lower[i] if step[i] == bound[i] else step[i] * unit
     return result
 
 

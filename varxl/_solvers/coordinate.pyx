@@ -10,7 +10,9 @@ from libc.string cimport memchr, memcpy, memset
 
 from varxl._solvers.cholesky cimport Factor, append, eliminate, remove, solve_lower, solve_upper
 from varxl._solvers.quadratic cimport duality_gap
-from varxl._solvers.runtime cimport allocate, axpy, hot, list_flags, poll, subtract_rows
+from varxl._solvers.runtime cimport (
+    allocate, axpy, flag_used_columns, hot, list_flags, poll, subtract_rows,
+)
 
 cdef double ROUNDING = 1e-12  # a smaller relative violation is not one
 cdef double DAMPING = 1e-11  # keeps the factor defined when active predictors are collinear
@@ -71,12 +73,6 @@ cdef hot flag_above(
     cdef Py_ssize_t j
     for j in range(d):
         flags[j] = fabs(values[j]) > level * weight[j]
-
-
-cdef hot flag_nonzero(Py_ssize_t d, const double* values, unsigned char* flags) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(d):
-        flags[j] = values[j] != 0
 
 
 cdef double find_violators(Equation* e) noexcept nogil:
@@ -204,7 +200,7 @@ cdef int solve_active(Equation* e, double* work) except -1 nogil:
 cdef void collect_active(Equation* e) noexcept nogil:
     cdef Py_ssize_t j, v
     e.n_active = e.factor.size = 0
-    flag_nonzero(e.d, e.coef, e.flags)
+    flag_used_columns(1, e.d, e.coef, e.flags)
     for v in range(list_flags(e.d, e.flags, e.violators)):
         j = e.violators[v]
         if e.weight[j] == INFINITY or diagonal(e, j) <= 0 or e.n_active == e.capacity:

@@ -49,7 +49,9 @@ def accelerate(
             for i in range(n):
                 moved[i] = coef[2, i] + corr[2, i] / lipschitz
             now = 1 - now
-            tree.apply_prox(&moved[0], lam / lipschitz, &coef[now, 0], &tree_scratch[0])
+            tree.apply_prox(
+                tree.every, &moved[0], lam / lipschitz, &coef[now, 0], &tree_scratch[0]
+            )
             loss.correlate(&coef[now, 0], &corr[now, 0], &loss_scratch[0])
 
             length = bend = backward = 0

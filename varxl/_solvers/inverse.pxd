@@ -1,11 +1,12 @@
 cdef class Inverse:
-    cdef double[:, ::1] matrix
-    cdef double[::1] x, u, _metric
+    cdef double[:, ::1] matrix, left, right
+    cdef double[::1] x, _metric
     cdef Py_ssize_t[::1] _columns
-    cdef Py_ssize_t n, capacity
+    cdef Py_ssize_t n, capacity, pending
     cdef Py_ssize_t rows  # of the design, that it has taken in
 
     cdef void scale_into(self, float* single, double* full) noexcept nogil
+    cdef void settle(self) noexcept nogil
     cdef double solve(self, const double* values) noexcept nogil
     cdef void subtract(self, double factor) noexcept nogil
     cdef void stiffen(self, Py_ssize_t a, double compliance) noexcept nogil

@@ -4,20 +4,13 @@ import numpy as np
 
 from libc.math cimport sqrt
 from libc.stdlib cimport free
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
+from varxl._solvers.blas cimport gemm
 from varxl._solvers.runtime cimport allocate, axpy, dot, hot, real
 
 cdef Py_ssize_t SPARE = 32  # room for predictors that join later
-
-
-cdef hot add_outer(
-    Py_ssize_t n, Py_ssize_t stride, double* matrix, double factor, const double* u
-) noexcept nogil:
-    # matrix += factor * outer(u, u)
-    cdef Py_ssize_t a
-    for a in range(n):
-        axpy(n, factor * u[a], u, matrix + a * stride)
+cdef Py_ssize_t MOST_PENDING = 16  # changes, which then go into the matrix in one pass
 
 
 cdef hot apply(
@@ -40,14 +33,18 @@ cdef hot rescale(
 
 
 cdef class Inverse:
-    """(ZᵀZ + diag(metric))⁻¹ for the predictors in `columns`, whose order is its own affair."""
+    """(ZᵀZ + diag(metric))⁻¹ for the predictors in `columns`, whose order is its own affair.
+
+    While it follows a change, it is `matrix` less `left.T @ right` for the pending rows of those.
+    """
 
     def __init__(self, inverse, columns, metric, rows):
         self.n, self.rows = len(columns), rows
         self.capacity = self.n + SPARE
         self.matrix = np.pad(inverse, (0, SPARE))
         self._columns, self._metric = np.pad(columns, (0, SPARE)), np.pad(metric, (0, SPARE))
-        self.x, self.u = np.empty((2, self.capacity))
+        self.x = np.empty(self.capacity)
+        self.left, self.right = np.empty((2, MOST_PENDING, self.capacity))
 
     cdef void scale_into(self, float* single, double* full) noexcept nogil:
         """Fill the one that is not NULL with (I + ZᵀZ)⁻¹, for Z over the root of the metric."""
@@ -59,39 +56,65 @@ cdef class Inverse:
         else:
             rescale(self.n, self.capacity, &self.matrix[0, 0], &self.x[0], full)
 
+    cdef void settle(self) noexcept nogil:
+        cdef int n = self.n, ld = self.capacity
+        if n and self.pending:
+            gemm(
+                True, False, n, n, self.pending, -1, &self.left[0, 0], ld, &self.right[0, 0], ld,
+                1, &self.matrix[0, 0], ld,
+            )
+        self.pending = 0
+
     cdef double solve(self, const double* values) noexcept nogil:
-        """Set u to the inverse times these columns of `values`, and return their inner product."""
-        cdef Py_ssize_t a
-        for a in range(self.n):
-            self.x[a] = values[self._columns[a]]
-        apply(self.n, self.capacity, &self.matrix[0, 0], &self.x[0], &self.u[0])
-        return dot(self.n, &self.x[0], &self.u[0])
+        """The next change is along the inverse times these columns of `values`; their product."""
+        cdef Py_ssize_t a, n = self.n
+        cdef double* x = &self.x[0]
+        cdef double* u = &self.right[self.pending, 0]
+        for a in range(n):
+            x[a] = values[self._columns[a]]
+        apply(n, self.capacity, &self.matrix[0, 0], x, u)
+        for a in range(self.pending):
+            axpy(n, -dot(n, &self.left[a, 0], x), &self.right[a, 0], u)
+        return dot(n, x, u)
 
     cdef void subtract(self, double factor) noexcept nogil:
-        add_outer(self.n, self.capacity, &self.matrix[0, 0], -factor, &self.u[0])
+        """Make that change, whose direction is u: the inverse loses factor · uuᵀ."""
+        cdef Py_ssize_t a
+        for a in range(self.n):
+            self.left[self.pending, a] = factor * self.right[self.pending, a]
+        self.pending += 1
+        if self.pending == MOST_PENDING:
+            self.settle()
 
     cdef void stiffen(self, Py_ssize_t a, double compliance) noexcept nogil:
         """Add 1 / compliance to the diagonal at a; zero leaves that predictor out."""
         cdef Py_ssize_t b
-        for b in range(self.n):
-            self.u[b] = self.matrix[a, b]
-        self.subtract(1 / (compliance + self.u[a]))
+        cdef double* u = &self.right[self.pending, 0]
+        memcpy(u, &self.matrix[a, 0], self.n * sizeof(double))
+        for b in range(self.pending):
+            axpy(self.n, -self.left[b, a], &self.right[b, 0], u)
+        self.subtract(1 / (compliance + u[a]))
 
     cdef void remove(self, Py_ssize_t a) noexcept nogil:
         cdef Py_ssize_t b, last = self.n - 1
         self.stiffen(a, 0)
         for b in range(last):
             self.matrix[a, b] = self.matrix[b, a] = self.matrix[last, b]
+        for b in range(self.pending):
+            self.left[b, a], self.right[b, a] = self.left[b, last], self.right[b, last]
         self.matrix[a, a] = self.matrix[last, last]
         self._columns[a], self._metric[a], self.n = self._columns[last], self._metric[last], last
 
     cdef void append(self, Py_ssize_t j, const double* gram_row, double metric) noexcept nogil:
         cdef Py_ssize_t b, a = self.n
         cdef double pivot = metric + max(gram_row[j] - self.solve(gram_row), 0)
+        for b in range(a + 1):
+            self.matrix[a, b] = self.matrix[b, a] = 0
+        for b in range(self.pending):
+            self.left[b, a] = self.right[b, a] = 0
+        self.right[self.pending, a], self._columns[a], self._metric[a] = -1, j, metric
+        self.n = a + 1
         self.subtract(-1 / pivot)
-        for b in range(a):
-            self.matrix[a, b] = self.matrix[b, a] = -self.u[b] / pivot
-        self.matrix[a, a], self._columns[a], self._metric[a], self.n = 1 / pivot, j, metric, a + 1
 
     cdef bint follow(
         self, const double[:, ::1] design, const double* gram, Py_ssize_t width,
@@ -133,6 +156,7 @@ cdef class Inverse:
             for j in range(d):
                 if wanted[j] > 0:
                     self.append(j, gram + j * d, wanted[j])
+            self.settle()
         self.rows = design.shape[0]
         free(wanted)
         return True

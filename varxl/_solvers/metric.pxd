@@ -58,7 +58,7 @@ cdef inline void estimate_metric(
     cdef double* inherited = trial + tree.size
     cdef double curvature, product, height, lam = task.lam
     cdef double flattest = 1e-9  # the least curvature, as a share of the cap
-    memset(scratch, 0, (3 * d + k + tree.size) * sizeof(double))
+    memset(scratch, 0, (3 * d + k) * sizeof(double))
     find_caps(task, cluster, by_equation, count, cap)
     # One gradient step gives a size to the groups that are about to enter.
     for a in range(task.width):
@@ -66,14 +66,14 @@ cdef inline void estimate_metric(
         height = cap[cluster[j]]
         for i in range(j * k, (j + 1) * k):
             trial[i] = coef[i] * height + corr[i]
-    tree.apply_prox(trial, lam, trial, inherited)
+    tree.apply_prox(task.spans, trial, lam, trial, inherited)
     for a in range(task.width):
         for i in range(k):
             busy[i] += fabs(trial[columns[a] * k + i])
     for i in range(k):
         n_busy += busy[i] > 0
 
-    tree.evaluate(trial, inherited)
+    tree.evaluate(task.spans, trial, inherited)
     inherited[0] = 0
     for node in range(1, tree.n_nodes):
         inherited[node] = inherited[tree._parent[node]] + (

@@ -116,6 +116,14 @@ class Workspace:
         return np.ascontiguousarray(self.problem.cross.T)
 
     @_cached
+    def design_by_predictor(self) -> Floats:
+        return np.ascontiguousarray(self.problem.design.T)
+
+    @_cached
+    def response_by_series(self) -> Floats:
+        return np.ascontiguousarray(self.problem.response.T)
+
+    @_cached
     def total(self) -> float:
         """Twice the objective at zero."""
         return float(self.problem.total.sum())

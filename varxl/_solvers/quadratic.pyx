@@ -59,7 +59,7 @@ cdef double group_gap(
     cdef int n = tree.size
     cdef double loss = 0.5 * (total - inner_product(n, cross, coef) - inner_product(n, corr, coef))
     return duality_gap(
-        loss + lam * tree.evaluate(coef, scratch),
+        loss + lam * tree.evaluate(tree.every, coef, scratch),
         total,
         inner_product(n, cross, dual),
         inner_product(n, dual_corr, dual),

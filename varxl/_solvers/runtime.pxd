@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport malloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 cdef extern from *:
     """
@@ -67,6 +67,17 @@ cdef inline Py_ssize_t list_flags(
         out[found] = i
         found += flags[i]
     return found
+
+
+cdef inline hot flag_used_columns(
+    Py_ssize_t m, Py_ssize_t n, const double* matrix, unsigned char* flags
+) noexcept nogil:
+    # flags = matrix.any(axis=0)
+    cdef Py_ssize_t i, j
+    memset(flags, 0, n)
+    for i in range(m):
+        for j in range(n):
+            flags[j] |= matrix[i * n + j] != 0
 
 
 cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:

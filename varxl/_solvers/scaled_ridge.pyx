@@ -77,7 +77,6 @@ cdef void mirror(Py_ssize_t n, float* matrix) noexcept nogil:
 cdef class ScaledRidge:
     """K for one set of scales. `design` has shape (d, n), and `response` (k, n)."""
 
-    cdef readonly object scales
     cdef Py_ssize_t d, n, k, q, n_thin  # q is zero if no equation has an exception
     cdef const double[:, ::1] design, response
     cdef const Py_ssize_t[::1] usual
@@ -88,7 +87,7 @@ cdef class ScaledRidge:
     cdef bint is_whitened
 
     def __init__(self, shape, const double[:, ::1] design, const double[:, ::1] response, scales):
-        self.scales, self.design, self.response = scales, design, response
+        self.design, self.response = design, response
         self.usual, self.n_thin = shape.usual, shape.n_thin
         self.odd_position, self.odd_group = shape.odd_position, shape.odd_group
         self.d, self.n, self.k = design.shape[0], design.shape[1], response.shape[0]
@@ -186,13 +185,13 @@ cdef class ScaledRidge:
             gemm(False, True, d, k, n, 1, design, n, rest, n, 0, &corr[0, 0], k)
         return result
 
-    def respond(self, const double[:, ::1] change):
-        """What a small change in the shift adds to that; so small that float32 will do."""
+    def respond(self, const double[:, ::1] change, double[:, ::1] corr):
+        """Add to that gradient what a change in the shift does; so small that float32 will do."""
         self.check(change)
+        self.check(corr)
         self.whiten()
         cdef Py_ssize_t i, d = self.d, n = self.n, k = self.k
-        result = np.empty((d, k))
-        cdef double[::1] out = result.reshape(-1)
+        cdef double* out = &corr[0, 0]
         cdef float[::1] work = np.empty((d + n) * k, np.float32)
         cdef float* push = &work[d * k]
         cdef const double* flat = &change[0, 0]
@@ -206,8 +205,7 @@ cdef class ScaledRidge:
             self.project_all(&self.odd32[0], push)
             gemm32(False, True, d, k, n, 1, &self.whitened[0], push, 0, &work[0], k)
             for i in range(d * k):
-                out[i] = unit * work[i]
-        return result
+                out[i] += unit * work[i]
 
     def echo(self):
         """Each predictor's zᵀK⁻¹z, for the shared K."""

@@ -14,23 +14,28 @@ cdef enum:
 
 
 cdef hot soft_threshold(
-    Py_ssize_t n, const double* values, const double* l1, double level, double* out
+    Rows rows, const double* values, const double* l1, double level, double* out
 ) noexcept nogil:
     cdef Py_ssize_t i
+    cdef Span span
     cdef double excess
-    for i in range(n):
-        excess = fabs(values[i]) - level * l1[i]
-        out[i] = copysign(excess if excess > 0 else 0, values[i])
+    for span in rows.spans[:rows.count]:
+        for i in range(span.start, span.stop):
+            excess = fabs(values[i]) - level * l1[i]
+            out[i] = copysign(excess if excess > 0 else 0, values[i])
 
 
 cdef hot add_squares_by_run(
-    Py_ssize_t n_runs, const Py_ssize_t* run_end, const int* owner, const double* values,
-    double* squares,
+    Rows rows, const Py_ssize_t* run_end, const int* owner, const double* values, double* squares
 ) noexcept nogil:
-    cdef Py_ssize_t run, start = 0
-    for run in range(n_runs):
-        squares[owner[start]] += dot(run_end[run] - start, values + start, values + start)
-        start = run_end[run]
+    cdef Py_ssize_t run, start, stop
+    cdef Span span
+    for span in rows.spans[:rows.count]:
+        start, run = span.start, span.run
+        while start < span.stop:
+            stop = min(run_end[run], span.stop)
+            squares[owner[start]] += dot(stop - start, values + start, values + start)
+            start, run = stop, run + 1
 
 
 cdef hot add_excess_by_run(
@@ -53,27 +58,32 @@ cdef hot add_excess_by_run(
 
 
 cdef hot add_weighted_sizes(
-    Py_ssize_t n, const double* values, const double* l1, double* total
+    Rows rows, const double* values, const double* l1, double* total
 ) noexcept nogil:
     # total += l1 @ abs(values)
     cdef Py_ssize_t i
+    cdef Span span
     cdef double own = 0
-    for i in range(n):
-        own += l1[i] * fabs(values[i])
+    for span in rows.spans[:rows.count]:
+        for i in range(span.start, span.stop):
+            own += l1[i] * fabs(values[i])
     total[0] += own
 
 
 cdef hot scale_by_run(
-    Py_ssize_t n_runs, const Py_ssize_t* run_end, const int* owner, const double* values,
+    Rows rows, const Py_ssize_t* run_end, const int* owner, const double* values,
     const double* factor, double* out,
 ) noexcept nogil:
-    cdef Py_ssize_t run, i, start = 0
+    cdef Py_ssize_t run, i, start, stop
+    cdef Span span
     cdef double scale
-    for run in range(n_runs):
-        scale = factor[owner[start]]
-        for i in range(start, run_end[run]):
-            out[i] = scale * values[i]
-        start = run_end[run]
+    for span in rows.spans[:rows.count]:
+        start, run = span.start, span.run
+        while start < span.stop:
+            stop, scale = min(run_end[run], span.stop), factor[owner[start]]
+            for i in range(start, stop):
+                out[i] = scale * values[i]
+            start, run = stop, run + 1
 
 
 cdef class GroupTree:
@@ -112,7 +122,9 @@ cdef class GroupTree:
                     if count > most:
                         count = 0
                         break
-        self.n_runs = count
+        self.n_runs, self.whole, self.every = count, Span(0, self.size, 0), Rows(&self.whole, 1)
+        starts = self.n_series * np.arange(self.n_predictors)
+        self._first_run = np.searchsorted(self._run_end.base[:count], starts, "right")
 
     def __reduce__(self):
         return GroupTree, (self.owner, self.parent, self.weight, self.l1)
@@ -129,27 +141,40 @@ cdef class GroupTree:
             )
         return 0
 
-    cdef void sum_squares(self, const double* values, double* squares) noexcept nogil:
+    cdef Rows spans_of(self, Py_ssize_t count, const Py_ssize_t* rows, Span* out) noexcept nogil:
+        """For these predictors, in rising order. `out` has room for as many spans."""
+        cdef Py_ssize_t a, n = 0, k = self.n_series
+        for a in range(count):
+            if not a or rows[a] != rows[a - 1] + 1:
+                out[n].start, out[n].run = rows[a] * k, self._first_run[rows[a]]
+                n += 1
+            out[n - 1].stop = (rows[a] + 1) * k
+        return Rows(out, n)
+
+    cdef void sum_squares(self, Rows rows, const double* values, double* squares) noexcept nogil:
         # squares = np.bincount(owner, values**2)
         cdef Py_ssize_t i
+        cdef Span span
         memset(squares, 0, self.n_nodes * sizeof(double))
         if self.n_runs:
-            add_squares_by_run(self.n_runs, &self._run_end[0], &self._owner[0], values, squares)
-        else:
-            for i in range(self.size):
+            add_squares_by_run(rows, &self._run_end[0], &self._owner[0], values, squares)
+            return
+        for span in rows.spans[:rows.count]:
+            for i in range(span.start, span.stop):
                 squares[self._owner[i]] += values[i] * values[i]
 
     cdef void apply_prox(
-        self, const double* values, double level, double* out, double* scratch
+        self, Rows rows, const double* values, double level, double* out, double* scratch
     ) noexcept nogil:
         cdef double* squares = scratch
         cdef double* factor = scratch + self.n_nodes
         cdef Py_ssize_t i, node
+        cdef Span span
         cdef double norm, kept
         if self.has_l1:
-            soft_threshold(self.size, values, &self._l1[0], level, out)
+            soft_threshold(rows, values, &self._l1[0], level, out)
             values = out
-        self.sum_squares(values, squares)
+        self.sum_squares(rows, values, squares)
         for node in range(self.n_nodes - 1, 0, -1):
             factor[node] = 0
             if squares[node] > 0:
@@ -162,22 +187,25 @@ cdef class GroupTree:
         for node in range(1, self.n_nodes):
             factor[node] *= factor[self._parent[node]]
         if self.n_runs:
-            scale_by_run(self.n_runs, &self._run_end[0], &self._owner[0], values, factor, out)
-        else:
-            for i in range(self.size):
+            scale_by_run(rows, &self._run_end[0], &self._owner[0], values, factor, out)
+            return
+        for span in rows.spans[:rows.count]:
+            for i in range(span.start, span.stop):
                 out[i] = values[i] * factor[self._owner[i]]
 
-    cdef double evaluate(self, const double* values, double* scratch) noexcept nogil:
+    cdef double evaluate(self, Rows rows, const double* values, double* scratch) noexcept nogil:
         """Return the norm, and leave each group's sum of squares in `scratch`."""
         cdef double total = 0
         cdef Py_ssize_t i, node
+        cdef Span span
         if self.has_plain_l1:
-            add_weighted_sizes(self.size, values, &self._l1[0], &total)
+            add_weighted_sizes(rows, values, &self._l1[0], &total)
         elif self.has_l1:
-            for i in range(self.size):
-                if values[i] != 0:
-                    total += self._l1[i] * fabs(values[i])
-        self.sum_squares(values, scratch)
+            for span in rows.spans[:rows.count]:
+                for i in range(span.start, span.stop):
+                    if values[i] != 0:
+                        total += self._l1[i] * fabs(values[i])
+        self.sum_squares(rows, values, scratch)
         for node in range(self.n_nodes - 1, 0, -1):
             total += self._weight[node] * sqrt(scratch[node])
             scratch[self._parent[node]] += scratch[node]
@@ -213,7 +241,7 @@ cdef class GroupTree:
                         if node == 0:
                             lower = upper = max(lower, fabs(values[i]) / self._l1[i])
             else:
-                self.sum_squares(values, squares)
+                self.sum_squares(self.every, values, squares)
             for node in range(self.n_nodes - 1, 0, -1):
                 norm = sqrt(squares[node])
                 excess = norm - level * self._weight[node]
@@ -236,20 +264,20 @@ cdef class GroupTree:
         cdef double[:, ::1] out = result
         cdef double[::1] scratch = self.new_scratch()
         with nogil:
-            self.apply_prox(&values[0, 0], level, &out[0, 0], &scratch[0])
+            self.apply_prox(self.every, &values[0, 0], level, &out[0, 0], &scratch[0])
         return result
 
     def norm(self, const double[:, ::1] values):
         """The penalty at `values`."""
         self.check(values)
         cdef double[::1] scratch = self.new_scratch()
-        return self.evaluate(&values[0, 0], &scratch[0])
+        return self.evaluate(self.every, &values[0, 0], &scratch[0])
 
     def group_norms(self, const double[:, ::1] values):
         """Each group's Euclidean norm."""
         self.check(values)
         cdef double[::1] scratch = self.new_scratch()
-        self.evaluate(&values[0, 0], &scratch[0])
+        self.evaluate(self.every, &values[0, 0], &scratch[0])
         return np.sqrt(scratch[:self.n_nodes])
 
     def dual_norm(self, const double[:, ::1] values):

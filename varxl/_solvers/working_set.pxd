@@ -1,4 +1,4 @@
-from varxl._solvers.tree cimport GroupTree
+from varxl._solvers.tree cimport GroupTree, Rows
 
 
 cdef class Moments:
@@ -21,6 +21,7 @@ cdef class Task:
     cdef double[:, ::1] _coef, _dual_point, _corr
     cdef double[::1] scratch
     cdef Py_ssize_t[::1] _columns
+    cdef Rows spans  # of those
     cdef unsigned char[::1] working
     cdef Py_ssize_t width  # of the working set
     cdef object lineage  # of the problem that `corr` belongs to
@@ -31,6 +32,7 @@ cdef class Task:
     cdef bint recall(self) except -1
     cdef Py_ssize_t screen(self, most_new) except -1
     cdef void list_working(self) noexcept nogil
+    cdef void take(self, const double* coef) noexcept nogil
     cdef int add_gradient(self, double sign, const Py_ssize_t* rows, Py_ssize_t count) except -1
     cdef int clear_idle(self) except -1
     cpdef int correlate(self) except -1

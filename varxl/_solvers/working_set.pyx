@@ -6,10 +6,10 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from varxl._solvers.blas cimport gemm, inner_product
+from varxl._solvers.blas cimport gemm
 from varxl._solvers.quadratic cimport duality_gap
-from varxl._solvers.runtime cimport allocate, dot
-from varxl._solvers.tree cimport GroupTree
+from varxl._solvers.runtime cimport allocate, dot, flag_used_columns, hot, list_flags
+from varxl._solvers.tree cimport GroupTree, Span
 
 from varxl._solvers.interrupt import check_interrupt
 from varxl._solvers.problem import Report, Workspace
@@ -18,6 +18,25 @@ cdef double ROUNDING = 1e-12
 cdef double NEARLY_ACTIVE = 0.96  # predictors that would enter at this share of λ are worked on
 cdef double MOSTLY_WORKING = 0.7  # of the predictors; then gathering them saves nothing
 cdef Py_ssize_t MOST_KEPT = 2**19  # numbers in a warm start; beyond, set-up is a small share
+
+
+cdef struct Sums:
+    double explained, overlap, slope, square
+
+
+cdef hot add_sums(
+    Py_ssize_t k, const double* coef, const double* point, const double* corr, const double* cross,
+    Sums* sums,
+) noexcept nogil:
+    """One predictor's terms of the duality gap. `square` is its own alone."""
+    cdef double explained = 0, overlap = 0, slope = 0, square = 0
+    cdef Py_ssize_t i
+    for i in range(k):
+        explained += cross[i] * point[i]
+        overlap += corr[i] * point[i]
+        slope += corr[i] * (coef[i] - point[i])
+        square += (coef[i] - point[i]) * (coef[i] - point[i])
+    sums[0] = Sums(sums.explained + explained, sums.overlap + overlap, sums.slope + slope, square)
 
 
 cdef class Moments:
@@ -60,7 +79,7 @@ cdef class Task:
         """
         cdef GroupTree tree = self.tree
         cdef Py_ssize_t i, j, d = tree.n_predictors, k = tree.n_series, iterations = 0
-        cdef double size, gap = INFINITY
+        cdef double gap = INFINITY
         if out.shape[0] != k or out.shape[1] != d:
             raise ValueError("the coefficients do not have the grouping's shape")
         work = Workspace(problem)
@@ -75,13 +94,7 @@ cdef class Task:
         if self.coef is None:
             self.make_arrays()
         with nogil:
-            for j in range(d):
-                size = 0
-                for i in range(k):
-                    self._coef[j, i] = out[i, j]
-                    size += fabs(out[i, j])
-                self.working[j] = size != 0
-            self.list_working()
+            self.take(&out[0, 0])
         if not (self.recall() and self.width):
             memcpy(&self._dual_point[0, 0], &self._coef[0, 0], d * k * sizeof(double))
             self.correlate()
@@ -100,18 +113,32 @@ cdef class Task:
                 gap = self.gap() / (0.5 * self.moments.total)
         with nogil:
             for i in range(k):
-                for j in range(d):
+                for j in (&self._columns[0])[:self.width]:
                     out[i, j] = self._coef[j, i]
         self.keep()
         return Report(max(gap, 0.0), iterations)
 
     cdef int make_arrays(self) except -1:
         cdef Py_ssize_t d = self.tree.n_predictors
-        self.coef, self.dual_point, self.corr = np.empty((3, d, self.tree.n_series))
+        self.coef, self.dual_point, self.corr = np.zeros((3, d, self.tree.n_series))
         self._coef, self._dual_point, self._corr = self.coef, self.dual_point, self.corr
-        self._columns, self.working = np.empty(2 * d, np.intp), np.empty(d, np.uint8)
+        self._columns = np.empty(5 * d, np.intp)  # then room for the idle ones, and for the spans
+        self.working, self.width = np.empty(d, np.uint8), 0
         self.scratch = self.tree.new_scratch()
         return 0
+
+    cdef void take(self, const double* coef) noexcept nogil:
+        """Start from these (k, d) coefficients, and work on the predictors that they use."""
+        cdef Py_ssize_t i, j, d = self.tree.n_predictors, k = self.tree.n_series
+        cdef double* own = &self._coef[0, 0]
+        flag_used_columns(k, d, coef, &self.working[0])
+        for j in (&self._columns[0])[:self.width]:
+            if not self.working[j]:
+                memset(own + j * k, 0, k * sizeof(double))
+        self.list_working()
+        for j in (&self._columns[0])[:self.width]:
+            for i in range(k):
+                own[j * k + i] = coef[i * d + j]
 
     cdef void keep(self) noexcept:
         """Let go of the problem; and of the arrays, unless they are a warm start worth having."""
@@ -152,7 +179,8 @@ cdef class Task:
         try:
             with nogil:
                 self.tree.apply_prox(
-                    &self._corr[0, 0], NEARLY_ACTIVE * self.lam, shrunk, &self.scratch[0]
+                    self.tree.every, &self._corr[0, 0], NEARLY_ACTIVE * self.lam, shrunk,
+                    &self.scratch[0],
                 )
                 for j in range(d):
                     urgency[j] = 0 if self.working[j] else dot(k, shrunk + j * k, shrunk + j * k)
@@ -166,11 +194,10 @@ cdef class Task:
         return self.width - before
 
     cdef void list_working(self) noexcept nogil:
-        cdef Py_ssize_t j
-        self.width = 0
-        for j in range(self.tree.n_predictors):
-            self._columns[self.width] = j
-            self.width += self.working[j]
+        cdef Py_ssize_t d = self.tree.n_predictors
+        cdef Py_ssize_t* columns = &self._columns[0]
+        self.width = list_flags(d, &self.working[0], columns)
+        self.spans = self.tree.spans_of(self.width, columns, <Span*>(columns + 2 * d))
 
     cdef int add_gradient(self, double sign, const Py_ssize_t* rows, Py_ssize_t count) except -1:
         """corr += sign * gram[:, rows] @ dual_point[rows], through the design if cheaper."""
@@ -230,24 +257,21 @@ cdef class Task:
 
     cdef double gap(self) noexcept nogil:
         """The duality gap. The loss at `coef` is bounded by its expansion at the dual point."""
-        cdef double square, step, slope = 0, reach = 0, total = self.moments.total
-        cdef Py_ssize_t a, i, j, size = self.tree.size
+        cdef Py_ssize_t j, k = self.tree.n_series
+        cdef double reach = 0, total = self.moments.total
         cdef const double* corr = &self._corr[0, 0]
-        cdef const double* point = &self._dual_point[0, 0]
         cdef const double* coef = &self._coef[0, 0]
-        for a in range(self.width):
-            j, square = self._columns[a], 0
-            for i in range(j * self.tree.n_series, (j + 1) * self.tree.n_series):
-                step = coef[i] - point[i]
-                square += step * step
-                slope += step * corr[i]
-            reach += sqrt(square * self.moments.diagonal[j])  # at least ‖Z(coef − point)‖, at last
-        cdef double explained = inner_product(size, &self.moments.cross[0, 0], point)
-        cdef double overlap = inner_product(size, corr, point)
+        cdef Sums sums = Sums(0, 0, 0, 0)
+        for j in (&self._columns[0])[:self.width]:
+            add_sums(
+                k, coef + j * k, &self._dual_point[j, 0], corr + j * k, &self.moments.cross[j, 0],
+                &sums,
+            )
+            reach += sqrt(sums.square * self.moments.diagonal[j])  # at least ‖Z(coef − point)‖
         return duality_gap(
-            0.5 * (total - explained - overlap + reach * reach) - slope
-            + self.lam * self.tree.evaluate(coef, &self.scratch[0]),
-            total, explained, overlap,
+            0.5 * (total - sums.explained - sums.overlap + reach * reach) - sums.slope
+            + self.lam * self.tree.evaluate(self.spans, coef, &self.scratch[0]),
+            total, sums.explained, sums.overlap,
             self.tree.bound_dual_norm(corr, self.lam, 0.1, &self.scratch[0]) / self.lam,
         )
 
