@@ -54,7 +54,7 @@ def awkward(kind, rows, k, m, seed=0):
 
 @pytest.fixture(autouse=True)
 def newton_wherever_predictors_outnumber_rows(monkeypatch):
-    monkeypatch.setattr("varxl._solvers.scales._LEAST_WIDTH", (1, 1, 1))
+    monkeypatch.setattr("varxl._solvers.scales._SURELY_WIDE", 1)
 
 
 @pytest.fixture

@@ -94,7 +94,8 @@ cdef class Descent:
     cdef Task task
     cdef GroupTree tree
     cdef object shape, design, ridge
-    cdef const Py_ssize_t[::1] columns, groups  # of the Hessian
+    cdef const Py_ssize_t[::1] columns, usual
+    cdef const Py_ssize_t[::1] groups  # of the Hessian
     cdef const int[:, ::1] run_end
     cdef const float[:, ::1] hessian
     cdef const double[::1] echo  # each predictor's zᵀK⁻¹z: how much of its own shift comes back
@@ -108,7 +109,8 @@ cdef class Descent:
     def __init__(self, Task task not None, shape, run_end):
         cdef GroupTree tree = task.tree
         self.task, self.tree, self.shape, self.run_end = task, tree, shape, run_end
-        self.columns, self.design = shape.columns, task.work.design_by_predictor[shape.columns]
+        self.columns, self.usual = shape.columns, shape.usual
+        self.design = task.work.design_by_predictor[shape.columns]
         cdef Py_ssize_t a, i, j, node, d = self.columns.shape[0], k = tree.n_series
         self.slope, self.dual_point, self.shift, self.change = np.empty((4, d, k))
         self.bound = np.zeros((d if tree.has_l1 else 1, k))
@@ -221,7 +223,7 @@ cdef class Descent:
         cdef Py_ssize_t a, i, j, node, k = self.tree.n_series, size = self.shift.size
         cdef double* shift = &self.shift[0, 0]
         cdef double* change = &self.change[0, 0]
-        cdef double echo, share
+        cdef double gain
         if not self.has_echo:
             self.echo, self.has_echo = self.ridge.echo(), True
         with nogil:
@@ -229,15 +231,15 @@ cdef class Descent:
                 self.target[node] = max(self.start[node] + length * self.step[node], 0)
             memcpy(change, shift, keeps_base * size * sizeof(double))
             for a in range(self.columns.shape[0]):
-                i, j, echo = 0, self.columns[a], self.echo[a]
+                i, j = 0, self.columns[a]
+                # zᵀK⁻¹z, had K left this predictor out
+                gain = self.echo[a] / max(1 - self.base[self.usual[a]] * self.echo[a], 0.1)
                 while i < k:
                     node = self.tree._owner[j * k + i]
-                    share = self.base[node] * echo  # above 1 for an exception, which K leaves out
                     aim_run(
                         self.run_end[j, i] - i, &self.corr[a, i], &self.dual_point[a, i],
                         &self.slope[a, i], &self.bound[a * self.tree.has_l1, i],
-                        keeps_base * (self.base[node] - self.target[node]),
-                        echo if share > 1 else echo / max(1 - share, 0.1),
+                        keeps_base * (self.base[node] - self.target[node]), gain,
                         self.scales[node], self.target[node], &self.shift[a, i],
                     )
                     i = self.run_end[j, i]

@@ -19,10 +19,7 @@ Method = Callable[[Task], int]  # returns the iterations that it took
 _FEWEST_ENTRIES = 4000  # in the working set; below this, calls into NumPy cost more than they save
 _MOST_EXCEPTIONS = 32  # in an equation, and groups of them in all
 _HEAVIEST_LASSO = 0.1  # as a share of a group's weight per entry
-# Predictors for each row, from which Newton beats the splitting. Exceptions make its steps dearer,
-# and a lasso term makes them more: these are for neither, one and both. With more than a few dozen
-# equations to share each factorisation, they fall toward one.
-_LEAST_WIDTH = (1.0, 1.4, 3.0)
+_SURELY_WIDE = 2.5  # predictors for each row, from which the splitting is not even tried
 _MOST_STEPS = 30
 _MOST_ROUNDS = 6
 _WIDEST_UNITS = 1e20  # a predictor's sum of squares, or its inverse; the Hessian is in float32
@@ -44,17 +41,23 @@ def by_size(tree: GroupTree, other: Method) -> Method:
 
 
 class ScaleNewton:
-    """Hands small or tall working sets, and any that it fails on, to `fallback`."""
+    """Takes over from the splitting, `fallback`, once that has cost more than Newton's steps would.
+
+    How many iterations the splitting needs depends on the data, so only trying it can tell.
+    """
 
     def __init__(self, tree: GroupTree, shape: Shape, fallback: Method) -> None:
         self.shape, self._fallback, self._run_end = shape, fallback, run_ends(tree.owner)
 
     def __call__(self, task: Task) -> int:
-        (n, k), d = task.work.problem.response.shape, len(task.columns)
-        width = _LEAST_WIDTH[int(self.shape.odd_group.size > 0) + (task.tree.l1 is not None)]
-        width = 1 + (width - 1) * min(50 / k, 1)
-        if d * k < _FEWEST_ENTRIES or d < width * n or task.rounds >= _MOST_ROUNDS:
+        (n, k), d = task.work.problem.response.shape, task.width
+        if d * k < _FEWEST_ENTRIES or task.rounds >= _MOST_ROUNDS:
             return self._fallback(task)
+        if d < _SURELY_WIDE * n and not task.is_slow_to_split:
+            task.max_iter = min(task.max_iter, budget := _break_even(n, d, k, task.tree))
+            iterations = self._fallback(task)
+            task.is_slow_to_split = iterations >= budget
+            return iterations
         if not 1 / _WIDEST_UNITS < task.work.diagonal[task.columns].max() < _WIDEST_UNITS:
             return self._fallback(task)
         task.ridge_step = None
@@ -65,3 +68,13 @@ class ScaleNewton:
         task.correlate()
         task.max_iter -= steps
         return steps + self._fallback(task)
+
+
+def _break_even(n: int, d: int, k: int, tree: GroupTree) -> int:
+    """The iterations of the splitting that take as long as Newton's steps, with some margin.
+
+    The quotient is of a factorisation's products to an iteration's. The rest was measured; a
+    lasso term makes the steps more.
+    """
+    iterations = 10 + 3 * n * n * (n + 3 * d) / (k * d * min(d, 2 * n))
+    return int(iterations if tree.l1 is None else 1.3 * iterations)

@@ -15,7 +15,9 @@ cdef class Task:
     cdef readonly double lam, target
     cdef readonly Py_ssize_t rounds
     cdef public Py_ssize_t max_iter
+    cdef readonly Py_ssize_t width  # of the working set
     cdef public object ridge_step
+    cdef public bint is_slow_to_split
 
     cdef Moments moments
     cdef double[:, ::1] _coef, _dual_point, _corr
@@ -23,7 +25,6 @@ cdef class Task:
     cdef Py_ssize_t[::1] _columns
     cdef Rows spans  # of those
     cdef unsigned char[::1] working
-    cdef Py_ssize_t width  # of the working set
     cdef object lineage  # of the problem that `corr` belongs to
     cdef Py_ssize_t rows  # and its length
 

@@ -16,6 +16,8 @@ class Task:
     target: float
     max_iter: int
     rounds: int
+    width: int
+    is_slow_to_split: bool
     ridge_step: Any
     def __init__(self, tree: GroupTree) -> None: ...
     def settle(self, solution: Floats) -> None: ...
