@@ -1,5 +1,6 @@
-"""Newton's method on the scales, float32 iterations, and what is carried between origins."""
+"""The Newton methods, float32 iterations, and what is carried between origins."""
 
+import itertools
 import warnings
 from dataclasses import dataclass, replace
 
@@ -14,9 +15,11 @@ from varxl._penalties.grouping import structure_of
 from varxl._solvers import active_newton, bordered, chord, small_groups, splitting_method
 from varxl._solvers.bounded import exact_bounded_step
 from varxl._solvers.descent import merged
+from varxl._solvers.quadratic import add_product
 from varxl._solvers.scaled_ridge import ScaledRidge
 from varxl._solvers.shape import Shape
 from varxl._solvers.splitting_method import SplittingMethod
+from varxl._solvers.woodbury import solve_ridges
 
 DISJOINT = ["lag", "own_other", "sparse_lag", "sparse_own_other"]
 NESTED = ["endogenous_first", "hlag_own_other", "hlag_elementwise"]
@@ -167,6 +170,62 @@ def test_small_groups_leave_dense_equations_to_the_splitting(splittings):
     assert not splittings
     assert replace(model, lam=1e-4 * top).fit(y).converged
     assert splittings
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_blocks_of_scattered_equations_match_proximal_gradient(seed):
+    rng, layout = np.random.default_rng(seed), varxl.Layout(range(11), "abcdefg", 2, 2)
+    sector = rng.integers(4, size=18)
+    labels = (layout.lag * 4 + sector[layout.row]) * 4 + sector[layout.source]
+    grouping = varxl.Grouping.from_labels(2 * labels + layout.is_own * (seed % 2))
+    if seed % 3:
+        grouping += varxl.Grouping.elementwise(np.full(layout.shape, 0.2))
+    y, x = awkward("plain", [14, 80][seed // 3], 11, 7, seed)
+    problem = solvers.Problem(*oracle.regression(y, x, 2, 2))
+    lam, (ours, theirs) = 0.1 * grouping.dual_norm(problem.cross), np.zeros((2, 11, 36))
+    assert solvers.Splitting(grouping).solve(problem, lam, ours, 1e-9, 10**4).gap <= 1e-9
+    assert solvers.ProximalGradient(grouping).solve(problem, lam, theirs, 1e-9, 10**5).gap <= 1e-9
+    np.testing.assert_allclose(ours, theirs, atol=1e-5)
+
+
+def test_newton_takes_over_only_once_the_splitting_has_been_slower(monkeypatch, splittings):
+    monkeypatch.setattr("varxl._solvers.scales._SURELY_WIDE", np.inf)
+    for kind, is_slow in (("plain", False), ("walks", True)):
+        y = awkward(kind, 120, 40, 0)[0]
+        model = VARXL(3, penalty="own_other", standardize=False)
+        model = replace(model, lam=(0.001 if is_slow else 0.05) * model.lambda_max(y))
+        splittings.clear()
+        assert varxl.backtest(model, y, t1=100, t2=110).converged
+        assert (len(splittings) < 10) == is_slow
+
+
+def test_newton_does_not_cycle_on_own_lags_under_a_lasso_term(jobs, monkeypatch):
+    monkeypatch.setattr("varxl._solvers.scales._SURELY_WIDE", 0)
+    y, x = (table[:100] for table in jobs["large"])
+    model = VARXL(4, penalty="sparse_own_other", standardize=False, lam=4.5)
+    assert varxl.backtest(model, y, x, t1=70, t2=84).iterations < 16 * 10
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_ridges_with_exceptions_equal_dense_algebra(seed):
+    rng, (k, q, r) = np.random.default_rng(seed), (4, 3, 9)
+    values, unusual, response = rng.random(r), rng.normal(size=(k, q, r)), rng.normal(size=(k, r))
+    excess = rng.random((k, q)) * (np.arange(q) < np.arange(k)[:, None])
+    kernels = np.diag(values) + np.einsum("kq,kqa,kqb->kab", excess, unusual, unusual)
+    expected = np.linalg.solve(kernels + 0.3 * np.eye(r), response[..., None])[..., 0]
+    dual, square = solve_ridges(values, unusual, excess, response, 0.3)
+    np.testing.assert_allclose(dual, expected, atol=1e-10)
+    assert square == pytest.approx(np.einsum("ka,kab,kb->", expected, kernels, expected))
+
+
+@pytest.mark.parametrize("rows", [1, 2, 17])
+def test_narrow_products_accumulate_at_every_edge(rows):
+    rng = np.random.default_rng(0)
+    for m, n in itertools.product((1, 3, 4, 9, 70), range(1, 42)):
+        out, left, right = (rng.normal(size=size) for size in ((m, n), (rows, m), (rows, n)))
+        expected = out + left.T @ right
+        add_product(out, left, right)
+        np.testing.assert_allclose(out, expected, atol=1e-12)
 
 
 def test_the_inverse_is_updated_and_not_made_again(monkeypatch):

@@ -19,14 +19,8 @@ def quantiles(values: Floats, *shares: float) -> Floats:
     """Quantiles of the known values, one for each share; zero if there are none."""
     ordered = values.reshape(len(values), -1).T.copy()
     ordered.sort()  # much faster than np.nanquantile; NaN goes last
-    last, series = np.full(len(ordered), len(values) - 1), np.arange(len(ordered))
-    if np.isnan(ordered[:, -1]).any():
-        last = np.maximum(last - np.count_nonzero(np.isnan(ordered), axis=1), 0)
-    position = np.multiply.outer(shares, last)
-    below = position.astype(np.intp)
-    low, high = ordered[series, below], ordered[series, np.minimum(below + 1, last)]
-    found = low + (high - low) * (position - below)
-    return np.where(np.isnan(found), 0, found).reshape(len(shares), *values.shape[1:])
+    found = smoothing.sorted_quantiles(ordered.astype(float, copy=False), np.array(shares, float))
+    return found.reshape(len(shares), *values.shape[1:])
 
 
 def median(values: Floats) -> Floats:

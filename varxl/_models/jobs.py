@@ -18,10 +18,10 @@ from varxl._driver.selection_rule import SelectionRule
 from varxl._driver.split import RowsNeeded
 from varxl._driver.threads import count_threads
 from varxl._memory import check_memory
-from varxl._solvers.problem import is_wide
 from varxl._process.process import Process
 from varxl._results.estimate import Estimate
 from varxl._results.tuning import Tuning
+from varxl._solvers.problem import is_wide
 
 
 @dataclass(frozen=True)

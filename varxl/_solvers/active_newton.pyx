@@ -15,7 +15,7 @@ from varxl._solvers.quadratic cimport duality_gap
 from varxl._solvers.runtime cimport axpy, dot, hot, list_flags, poll, subtract_rows
 
 cdef enum:
-    LARGEST_GROUP = 32  # entries; a prox takes their square in time
+    LARGEST_GROUP = 32  # entries; with more, equations are seldom sparse
     MOST_WORKING = 256  # coefficients in an equation; beyond, the splitting is faster
     MOST_GROUPS = 2 * MOST_WORKING  # each has two children, or an entry of its own
     MOST_HALVINGS = 6

@@ -66,10 +66,10 @@ cdef inline void times_lower(
         strmm(b"L", b"U", &op, b"N", &n, &m, &one, lower, &ld, b, &ld)
 
 
-cdef inline void solve_transposed(int n, double* a, double* b, int* pivots) noexcept nogil:
-    # b = solve(a.T, b.T).T, for (n, n) arrays; a is overwritten
+cdef inline void solve_transposed(int n, int m, double* a, double* b, int* pivots) noexcept nogil:
+    # b = solve(a.T, b.T).T, for an (n, n) a, which is overwritten, and an (m, n) b
     cdef int info
-    dgesv(&n, &n, a, &n, pivots, b, &n, &info)
+    dgesv(&n, &m, a, &n, pivots, b, &n, &info)
 
 
 cdef inline void multiply(int m, int n, int inner, real* a, real* b, real* c) noexcept nogil:

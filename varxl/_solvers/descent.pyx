@@ -189,7 +189,7 @@ cdef class Descent:
         Returns what the dual point pays the ridge and the lasso term, less ½⟨corr, dual_point⟩.
         """
         cdef Py_ssize_t a, i, j, node, k = self.tree.n_series, n_nodes = self.tree.n_nodes
-        cdef double reach = 0, excess = 1, slack = 0
+        cdef double reach = 0, excess = 1, slack = 0, unused
         cdef double* norms = &self.norms[0]
         cdef Sums sums = Sums(0, 0, 0)
         with nogil:
@@ -210,7 +210,8 @@ cdef class Descent:
                 norms[node] = sqrt(norms[node])
                 excess = max(excess, norms[node] / self.levels[node])
             for node in range(n_nodes):
-                slack += self.scales[node] * norms[node] * (self.levels[node] - norms[node] / excess)
+                unused = self.levels[node] - norms[node] / excess
+                slack += self.scales[node] * norms[node] * unused
         self.reach = 0.5 * reach * reach
         self.gap = slack + 0.5 * self.task.moments.total * (1 - 1 / excess) ** 2 + self.reach
         return sums.paid

@@ -4,6 +4,8 @@ The equations share one eigendecomposition. Where an equation's weights differ f
 ones, as those of its own lags do, Woodbury's identity makes up the difference.
 """
 
+import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from varxl._common import Floats
 from varxl._memory import check_memory
 from varxl._solvers.interrupt import check_interrupt
 from varxl._solvers.problem import Problem, Report, Workspace
+from varxl._solvers.woodbury import solve_ridges
 
 _ROUNDING = 1e-12
 _MOST_STEPS = 100
@@ -48,21 +51,21 @@ class RidgeMethod:
         known = Workspace(problem).factorisations
         if self not in known:
             known[self] = self._rotate(problem)
-        rotated = known[self]
+        eigenvalues, design, response, unusual, largest = known[self]
 
         # The level μ solves μ = λ + λκ/N(μ). The right side is concave and nearly linear, so
         # secant steps from above fall straight to it.
-        level = lam * (pull + self._kink * rotated.largest) / (pull - threshold)
+        level = lam * (pull + self._kink * largest) / (pull - threshold)
         previous, steps = None, 0
         while steps < min(max_iter, _MOST_STEPS):
             check_interrupt()
-            dual, norm = self._ridge(rotated, level)
-            miss, steps = lam + threshold / norm - level, steps + 1
+            dual, square = solve_ridges(eigenvalues, unusual, self._excess, response, level)
+            miss, steps = lam + threshold / _root(square) - level, steps + 1
             if miss**2 <= 0.1 * tol * lam * level or (previous and miss == previous[1]):
                 break
             step = miss * (level - previous[0]) / (previous[1] - miss) if previous else miss
             previous, level = (level, miss), max(level + step, lam)
-        np.multiply(dual @ rotated.design, self._variance, out=out)
+        np.multiply(dual @ design, self._variance, out=out)
         return Report(self._gap(problem, lam, out), steps)
 
     def _dual_norm(self, values: Floats) -> float:
@@ -77,8 +80,8 @@ class RidgeMethod:
         extra = (
             (self._excess.clip(0) * Workspace(problem).diagonal[self._columns]).sum(axis=1).max()
         )
-        unusual, largest = design.T[self._columns], float(eigenvalues[-1] + extra)
-        return _Rotated(eigenvalues.clip(0), design, response, unusual, largest)
+        unusual, largest = design.T.take(self._columns, axis=0), float(eigenvalues[-1] + extra)
+        return _Rotated(eigenvalues.clip(0), design, response.copy(), unusual, largest)
 
     def _by_gram(self, problem: Problem) -> tuple[Floats, Floats, Floats]:
         root = np.sqrt(self._usual)
@@ -100,21 +103,6 @@ class RidgeMethod:
         eigenvalues, vectors = np.linalg.eigh(scaled @ scaled.T)
         return eigenvalues, vectors.T @ design, response.T @ vectors
 
-    def _ridge(self, rotated: _Rotated, level: float) -> tuple[Floats, float]:
-        """Each equation's (kernel + level)⁻¹ response, and the ‖W ∘ B‖ that follows from them."""
-        inverse, unusual = 1 / (rotated.eigenvalues + level), rotated.unusual
-        if not self._excess.any():
-            dual = rotated.response * inverse
-            return dual, _root((dual**2 @ rotated.eigenvalues).sum())
-        damped = unusual * inverse
-        excess = self._excess[:, :, None]
-        inner = np.eye(unusual.shape[1]) + excess * (damped @ unusual.transpose(0, 2, 1))
-        # overlap = unusual @ dual
-        overlap = np.linalg.solve(inner.transpose(0, 2, 1), damped @ rotated.response[:, :, None])
-        dual = rotated.response * inverse - ((excess * overlap).transpose(0, 2, 1) @ damped)[:, 0]
-        square = (dual**2 @ rotated.eigenvalues).sum() + (excess * overlap**2).sum()
-        return dual, _root(square)
-
     def _gap(self, problem: Problem, lam: float, coef: Floats) -> float:
         """The penalty, plus its conjugate at the gradient, less their inner product."""
         corr = (problem.response - problem.design @ coef.T).T @ problem.design
@@ -125,4 +113,4 @@ class RidgeMethod:
 
 
 def _root(square: float) -> float:
-    return float(np.sqrt(max(square, np.finfo(float).tiny)))
+    return math.sqrt(max(square, sys.float_info.min))

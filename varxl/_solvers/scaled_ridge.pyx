@@ -134,7 +134,7 @@ cdef class ScaledRidge:
                 self.core[(i * q + a) * q + a] = excess
                 for b in range(q):
                     inner[b * q + a] = (a == b) + excess * inner[b * q + a]
-            solve_transposed(q, inner, &self.core[i * q * q], pivots)
+            solve_transposed(q, q, inner, &self.core[i * q * q], pivots)
             odd += q * n
 
     cdef int whiten(self) except -1:

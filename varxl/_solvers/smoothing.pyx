@@ -1,4 +1,4 @@
-"""Means and linear filters down the rows of a matrix."""
+"""Means, quantiles and linear filters of a matrix's series."""
 
 import numpy as np
 
@@ -112,3 +112,25 @@ def recur(
             for i in range(k * n):
                 kept[i] = max(min(new[i], limit), -limit)
             poll(&work, 2.0 * k * n * (d + p))
+
+
+def sorted_quantiles(const double[:, ::1] ordered, const double[::1] shares):
+    """For each share, each row's quantile of its known values, which are sorted and come first."""
+    result = np.zeros((shares.shape[0], ordered.shape[0]))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t i, s, count, below
+    cdef double position, low, found
+    for s in range(shares.shape[0]):
+        if not 0 <= shares[s] <= 1:
+            raise ValueError("a quantile's share must be between 0 and 1")
+    for i in range(ordered.shape[0]):
+        count = ordered.shape[1]
+        while count and ordered[i, count - 1] != ordered[i, count - 1]:
+            count -= 1
+        for s in range(shares.shape[0] if count else 0):
+            position = shares[s] * (count - 1)
+            below = <Py_ssize_t>position
+            low = ordered[i, below]
+            found = low + (ordered[i, min(below + 1, count - 1)] - low) * (position - below)
+            out[s, i] = found if found == found else 0
+    return result
