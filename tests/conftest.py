@@ -12,7 +12,6 @@ import varxl
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-gc.set_threshold(50_000)  # importing and pandas make many small objects, and few cycles
 
 
 def pytest_collection_finish():

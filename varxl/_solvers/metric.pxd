@@ -12,7 +12,7 @@ from varxl._solvers.working_set cimport Task
 
 
 cdef inline void find_caps(
-    Task task, const Py_ssize_t* cluster, bint by_equation, double* count, double* cap
+    Task task, const Py_ssize_t* cluster, bint by_block, double* count, double* cap
 ) noexcept nogil:
     """Each cluster's size, and the most that the loss's own curvature lets its metric be."""
     cdef Py_ssize_t a, c, n_clusters = 0
@@ -26,9 +26,9 @@ cdef inline void find_caps(
         cap[c] += diagonal[columns[a]]
         largest = max(largest, diagonal[columns[a]])
     # Many idle predictors could together absorb the fit, so their cap grows with their number.
-    # Equations that finish one by one bear a higher cap. All was found by trial.
+    # Blocks that finish one by one bear a higher cap. All was found by trial.
     cdef double factor = pow(max(<double>n_clusters / task.moments.design.shape[0], 1), 0.6)
-    factor *= 0.8 if by_equation else 0.45
+    factor *= 0.8 if by_block else 0.55
     for c in range(task.tree.n_predictors):
         if count[c]:
             cap[c] = factor * (cap[c] / count[c] or largest or 1)
@@ -41,7 +41,7 @@ cdef inline Py_ssize_t metric_scratch(GroupTree tree) noexcept nogil:
 
 
 cdef inline void estimate_metric(
-    Task task, GroupTree tree, const Py_ssize_t* cluster, bint by_equation, double* metric,
+    Task task, GroupTree tree, const Py_ssize_t* cluster, bint by_block, double* metric,
     double* scratch,
 ) noexcept nogil:
     """For each of the task's columns, the geometric mean of its cluster's capped curvatures."""
@@ -59,7 +59,7 @@ cdef inline void estimate_metric(
     cdef double curvature, product, height, lam = task.lam
     cdef double flattest = 1e-9  # the least curvature, as a share of the cap
     memset(scratch, 0, (3 * d + k) * sizeof(double))
-    find_caps(task, cluster, by_equation, count, cap)
+    find_caps(task, cluster, by_block, count, cap)
     # One gradient step gives a size to the groups that are about to enter.
     for a in range(task.width):
         j = columns[a]

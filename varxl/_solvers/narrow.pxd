@@ -1,4 +1,4 @@
-"""A matrix product for when one factor has only a few dozen rows or columns.
+"""A matrix product for when one of its three sizes is only a few dozen.
 
 With AVX2, OpenBLAS first copies both factors into panels, which at these sizes takes a third of
 its time. This kernel reads them where they lie. Typed loops cannot keep a tile in registers, so
@@ -52,7 +52,7 @@ cdef extern from *:
 
     /* With AVX-512, OpenBLAS has such a kernel of its own, twice as wide. */
     #define varxl_narrow_pays(m, n, inner) ((n) > 8 && (inner) <= 1024 \\
-        && ((m) <= 64 || (n) <= 64 || (inner) <= 16) \\
+        && ((m) <= 64 || (n) <= 64 || ((inner) <= 16 && (n) <= 512)) \\
         && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") \\
         && !__builtin_cpu_supports("avx512f"))
     #else

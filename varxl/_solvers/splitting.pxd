@@ -121,11 +121,12 @@ cdef inline hot advance(
     cdef double square = own.history.products[slot][slot]
 
     # If the dual point is feasible once divided by 1 + slack, the gap is at most about
-    # slack · penalty + slack² − ⟨coef, residual⟩ + trace · ‖residual‖². Each has a share.
-    cdef double slack = min(0.65 * run.target / max(run.penalty, 1e-300), 0.2 * sqrt(run.target))
+    # slack · penalty + slack² − ⟨coef, residual⟩ + trace · ‖residual‖². Each has a limit; they
+    # seldom reach them together, and then the task's own gap asks for another round.
+    cdef double slack = min(0.8 * run.target / max(run.penalty, 1e-300), 0.2 * sqrt(run.target))
     cdef double rounding = FLT_EPSILON if real is float else DBL_EPSILON
     cdef double share = <double>rows_in(run, block) / run.k
-    if run.trace * square <= 0.05 * share * run.target:
+    if run.trace * square <= 0.15 * share * run.target:
         if -real_dot(n, coef, residual) <= 0.3 * sqrt(share) * run.target:
             shrinkage = <real>(1 / (1 + slack))
             for i in range(n):

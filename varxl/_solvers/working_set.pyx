@@ -112,7 +112,7 @@ cdef class Task:
             with nogil:
                 gap = self.gap() / (0.5 * self.moments.total)
         with nogil:
-            for i in range(k):
+            for i in range(k):  # the other predictors were zero, and still are
                 for j in (&self._columns[0])[:self.width]:
                     out[i, j] = self._coef[j, i]
         self.keep()
