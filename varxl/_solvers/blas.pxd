@@ -1,6 +1,6 @@
 """SciPy's BLAS for row-major arrays. No other module calls it directly."""
 
-from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, dtrmm, sgemm, ssyrk, strmm
+from scipy.linalg.cython_blas cimport ddot, dgemm, dsyrk, dtrmm, sgemm, ssyrk, strmm
 from scipy.linalg.cython_lapack cimport dgesv
 
 from varxl._solvers.narrow cimport narrow_double, narrow_float, narrow_pays
@@ -78,16 +78,6 @@ cdef inline void multiply(int m, int n, int inner, real* a, real* b, real* c) no
         gemm(False, False, m, n, inner, 1, a, inner, b, n, 0, c, n)
     else:
         gemm32(False, False, m, n, inner, 1, a, b, 0, c, n)
-
-
-cdef inline void gemv(
-    bint transpose, int m, int n, const double* a, const double* x, double* y
-) noexcept nogil:
-    # y = a.T @ x if transpose else a @ x, with a of shape (m, n)
-    cdef char op = b"N" if transpose else b"T"
-    cdef double one = 1, zero = 0
-    cdef int step = 1
-    dgemv(&op, &n, &m, &one, <double*>a, &n, <double*>x, &step, &zero, y, &step)
 
 
 cdef inline double inner_product(int n, const double* x, const double* y) noexcept nogil:
