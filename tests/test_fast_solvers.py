@@ -221,7 +221,7 @@ def test_the_ridges_with_exceptions_equal_dense_algebra(seed):
 @pytest.mark.parametrize("rows", [1, 2, 17])
 def test_narrow_products_accumulate_at_every_edge(rows):
     rng = np.random.default_rng(0)
-    for m, n in itertools.product((1, 3, 4, 9, 70), range(1, 42)):
+    for m, n in itertools.product((1, 3, 4, 9, 70), range(1, 66)):
         out, left, right = (rng.normal(size=size) for size in ((m, n), (rows, m), (rows, n)))
         expected = out + left.T @ right
         add_product(out, left, right)

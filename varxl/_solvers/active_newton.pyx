@@ -251,6 +251,7 @@ cdef double measure_slope(WorkingSet* w, double lam, double* norm) noexcept nogi
             pull = lam * w.weight[node] / norm[node] if pull else 0
             for a in range(w.start[node], w.stop[node]):
                 w.slope[a] -= pull * w.coef[a]
+        node = w.first[outer + 1] - 1  # the outermost group
         for a in range(w.start[node], w.stop[node]):
             steepest = max(steepest, fabs(w.slope[a]) / w.weight[node] if w.coef[a] else 0)
     return steepest / lam
