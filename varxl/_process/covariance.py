@@ -1,6 +1,7 @@
 """A covariance of shocks that stays sound when series outnumber rows."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from varxl._common import Booleans, Floats
 from varxl._data import robust
@@ -54,16 +55,22 @@ def _completed(scaled: Floats, known: Booleans, weights: Floats, share: float) -
     sample, partial = scaled.T @ scaled, np.flatnonzero(~known.all(axis=1) & known.any(axis=1))
     effort = (np.count_nonzero(~known[partial], axis=1) ** 2 + 2000.0).sum()
     for _ in range(_EM_STEPS if 0 < effort < _MOST_EFFORT else 0):
-        precision = np.linalg.inv(_unit(sample) + share / 2 * np.eye(len(sample)))
+        precision = _inverse(_unit(sample) + share / 2 * np.eye(len(sample)))
         filled, spread, pull = scaled.copy(), np.zeros(sample.shape), scaled @ precision
         for row in partial:
             gaps = np.flatnonzero(~known[row])
             cells = gaps[:, None] * len(sample) + gaps
-            covariance = np.linalg.inv(precision.take(cells))
+            covariance = _inverse(precision.take(cells))
             filled[row, gaps] = -covariance @ pull[row, gaps]
             spread.reshape(-1)[cells] += weights[row] * covariance
         sample = filled.T @ filled + spread
     return _unit(sample)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    """Of a positive definite matrix, by its Cholesky factor: twice as fast as `np.linalg.inv`."""
+    root = lapack.dtrtri(lapack.dpotrf(matrix)[0], overwrite_c=True)[0]
+    return root @ root.T
 
 
 def _unit(covariance: Floats) -> Floats:

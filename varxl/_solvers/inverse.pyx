@@ -41,8 +41,10 @@ cdef class Inverse:
     def __init__(self, inverse, columns, metric, rows):
         self.n, self.rows = len(columns), rows
         self.capacity = self.n + SPARE
-        self.matrix = np.pad(inverse, (0, SPARE))
-        self._columns, self._metric = np.pad(columns, (0, SPARE)), np.pad(metric, (0, SPARE))
+        matrix = np.zeros((self.capacity, self.capacity))  # np.pad is slow on small arrays
+        matrix[:self.n, :self.n] = inverse
+        self.matrix, self._columns = matrix, np.append(columns, np.zeros(SPARE, np.intp))
+        self._metric = np.append(metric, np.zeros(SPARE))
         self.x = np.empty(self.capacity)
         self.left, self.right = np.empty((2, MOST_PENDING, self.capacity))
 
