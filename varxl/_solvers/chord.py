@@ -122,7 +122,7 @@ class _Chord:
                 for span, place in self._spans:
                     out[:, span] = self._coef[:, place]
                 out[self._odd_cells] = self._odd_coef[self._are_odd]
-                return Report(max(gap, 0) / (0.5 * work.total), step + 1)
+                return work.report(gap, step + 1)
             factor = self._factorise(work)
         return None
 

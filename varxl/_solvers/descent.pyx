@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from varxl._solvers.runtime cimport dot, hot
+from varxl._solvers.runtime cimport clip, dot, hot
 from varxl._solvers.tree cimport GroupTree
 from varxl._solvers.working_set cimport Task
 
@@ -16,11 +16,6 @@ from varxl._solvers.scaled_ridge import ScaledRidge
 cdef double NEARLY_FREE = 0.995  # of its level; a group this close to entering is in the Hessian
 cdef double MOST_STRAIN = 0.05  # the relative change in K up to which a shift stands in for it
 cdef double ACCURACY = 5e-3  # of each Newton step
-
-
-cdef inline double clip(double value, double bound) noexcept nogil:
-    value = value if value < bound else bound
-    return value if value > -bound else -bound
 
 
 cdef struct Sums:

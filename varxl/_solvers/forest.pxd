@@ -7,7 +7,7 @@ are then put right one by one.
 
 from libc.math cimport sqrt
 
-from varxl._solvers.runtime cimport hot, real
+from varxl._solvers.runtime cimport clip, hot, real
 
 
 cdef struct OddEntry:
@@ -31,14 +31,9 @@ cdef struct Forest:
 
 
 cdef inline void soft_threshold(Py_ssize_t n, real* values, real* l1, real* out) noexcept nogil:
-    # out = values - clip(values, -l1, l1)
     cdef Py_ssize_t i
-    cdef real value, bound, clipped
     for i in range(n):
-        value, bound = values[i], l1[i]
-        clipped = value if value < bound else bound
-        clipped = clipped if clipped > -bound else -bound
-        out[i] = value - clipped
+        out[i] = values[i] - clip(values[i], l1[i])
 
 
 cdef inline hot shrink_peers(

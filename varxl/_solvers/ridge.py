@@ -66,7 +66,7 @@ class RidgeMethod:
             step = miss * (level - previous[0]) / (previous[1] - miss) if previous else miss
             previous, level = (level, miss), max(level + step, lam)
         np.multiply(dual @ design, self._variance, out=out)
-        return Report(self._gap(problem, lam, out), steps)
+        return Workspace(problem).report(self._gap(problem, lam, out), steps)
 
     def _dual_norm(self, values: Floats) -> float:
         return float(np.linalg.norm(values / self._weights))
@@ -108,8 +108,7 @@ class RidgeMethod:
         corr = (problem.response - problem.design @ coef.T).T @ problem.design
         norm = float(np.linalg.norm(coef * self._finite_weights))
         conjugate = max(self._dual_norm(corr) - lam * self._kink, 0) ** 2 / (2 * lam)
-        gap = lam * norm * (self._kink + norm / 2) + conjugate - float(np.vdot(corr, coef))
-        return max(gap / (0.5 * Workspace(problem).total), 0.0)
+        return lam * norm * (self._kink + norm / 2) + conjugate - float(np.vdot(corr, coef))
 
 
 def _root(square: float) -> float:

@@ -80,6 +80,12 @@ cdef inline hot flag_used_columns(
             flags[j] |= matrix[i * n + j] != 0
 
 
+cdef inline real clip(real value, real bound) noexcept nogil:
+    # np.clip(value, -bound, bound), in a form that vectorises
+    value = value if value < bound else bound
+    return value if value > -bound else -bound
+
+
 cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
     # x @ y. On short vectors a loop that is inlined beats a call to BLAS.
     cdef double total = 0
